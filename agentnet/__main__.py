@@ -1,0 +1,3 @@
+from agentnet.cli.main import main
+
+main()

@@ -1,0 +1,122 @@
+"""From a scenario's TOML to a checked `Scenario`."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from agentnet.errors import InputError
+from agentnet.files.graph_tables import read_graph
+from agentnet.files.tables import Table, read_toml, suggestion
+from agentnet.model.devices import KINDS, Device
+from agentnet.model.devices.base import Coefficients
+from agentnet.model.horizon import Horizon
+from agentnet.model.keys import Key
+from agentnet.model.market import Market
+from agentnet.model.microgrid import Microgrid
+from agentnet.model.roster import Cluster, Roster
+from agentnet.model.scenario import Scenario
+
+FORMAT = 1
+MAX_SLOTS = 10_000
+MAX_AGENTS = 2_000
+SLOT_MINUTES = Key("slot_minutes", "minutes", "Length of a slot", 60.0, positive=True)
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    in_wheel = package / "configs"
+    folder = in_wheel if in_wheel.is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_scenario(path_or_name: str | Path) -> Path:
+    path, bundled = Path(path_or_name), bundled_scenarios()
+    if str(path_or_name) in bundled and not path.is_file():
+        return bundled[str(path_or_name)]
+    if not path.exists():
+        nearby = [str(other) for other in path.parent.glob("*.toml")]
+        remedy = suggestion(str(path), [*bundled, *nearby])
+        raise InputError(f"{path}: is neither a file nor a bundled scenario. {remedy}")
+    return path
+
+
+def load_scenario(path_or_name: str | Path) -> Scenario:
+    path = find_scenario(path_or_name)
+    return parse_scenario(read_toml(path), path)
+
+
+def parse_scenario(document: dict[str, Any], path: Path) -> Scenario:
+    top = Table(document, str(path))
+    top.require_format(FORMAT)
+    horizon = read_horizon(top)
+    market = read_market(top, horizon)
+    tables = top.named_tables("microgrid", "microgrid")
+    if not tables:
+        top.complain("has no microgrid. Add a [[microgrid]] table with a name, a demand and a device.")
+    _refuse_too_many_agents(top, tables)
+
+    microgrids, clusters, coefficients = [], [], {}
+    for table in tables:
+        microgrid, costs = read_microgrid(table, horizon)
+        members = tuple(device.name for device in microgrid.devices)
+        microgrids.append(microgrid)
+        clusters.append(Cluster(microgrid.name, members, read_graph(table, members), microgrid.strategy_size))
+        coefficients.update({f"{microgrid.name}/{name}": cost for name, cost in costs.items()})
+        table.refuse_unknown_keys()
+    refuse_repeats(top, "microgrid", (microgrid.name for microgrid in microgrids))
+
+    network = top.table("network")
+    agents = [agent for cluster in clusters for agent in cluster.agents]
+    graph = read_graph(network, agents, [cluster.graph for cluster in clusters])
+    network.refuse_unknown_keys()
+    top.refuse_unknown_keys()
+    top.raise_problems()
+    return Scenario(path.stem, horizon, market, tuple(microgrids), coefficients, Roster(tuple(clusters), graph))
+
+
+def read_horizon(top: Table) -> Horizon:
+    table = top.table("horizon")
+    horizon = Horizon(table.integer("slots", 1, MAX_SLOTS), table.number(SLOT_MINUTES))
+    table.refuse_unknown_keys()
+    table.raise_problems()  # no series can be judged without it
+    return horizon
+
+
+def read_market(top: Table, horizon: Horizon) -> Market:
+    table = top.table("market")
+    market = Market(**table.values(Market.KEYS, horizon.slots))
+    table.refuse_unknown_keys()
+    return market
+
+
+def read_microgrid(table: Table, horizon: Horizon) -> tuple[Microgrid, dict[str, Coefficients]]:
+    """A microgrid's constraints and, apart from them, its devices' costs."""
+    name, series = table.name(), table.values(Microgrid.KEYS, horizon.slots)
+    devices: list[Device] = []
+    costs = {}
+    for kind_name, kind in KINDS.items():
+        for entry in table.named_tables(kind_name, f"microgrid.{kind_name}"):
+            device = kind(entry.name(), **entry.values(kind.LIMIT_KEYS, horizon.slots))
+            costs[device.name] = entry.values(kind.COST_KEYS, horizon.slots)
+            for contradiction in device.contradictions():
+                entry.complain(contradiction)
+            entry.refuse_unknown_keys()
+            devices.append(device)
+    if not devices:
+        table.complain("has no device, so no agent to act for it. Add one; for a bare load, a renewable with available = 0.")
+    refuse_repeats(table, "device", (device.name for device in devices))
+    return Microgrid(name, devices=tuple(devices), **series), costs
+
+
+def refuse_repeats(table: Table, what: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            table.complain(f'{count} {what}s are named "{name}". Give each its own name.')
+
+
+def _refuse_too_many_agents(top: Table, microgrids: list[Table]) -> None:
+    entries = (table.content.get(kind) for table in microgrids for kind in KINDS)
+    count = sum(len(entry) for entry in entries if isinstance(entry, list))
+    if count > MAX_AGENTS:
+        raise InputError(f"{top.place}: has {count} devices; the limit is {MAX_AGENTS}. Merge devices that are alike.")

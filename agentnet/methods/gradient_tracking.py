@@ -1,0 +1,169 @@
+"""Projected gradient tracking (Zimmermann, Tatarenko, Willert and Adamy, arXiv 2202.12124)."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from msgspec import Struct
+
+from agentnet.methods.census import Census, window_length
+from agentnet.methods.progress import Progress
+from agentnet.methods.step_size import StepSize
+from agentnet.model.arrays import Matrix, Vector
+from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Totals
+from agentnet.model.options import Options
+from agentnet.model.roster import Seat
+
+_SAFETY = 5.0  # on the estimated distance
+_STATIONARITY_SAFETY = 10.0
+_OVERFLOW = 1e200  # of a squared length
+_SUMS, _MAXIMA = 5, 3
+
+
+class Objective(Protocol):
+    """An agent's private knowledge of a game. `joint` is an estimate of all clusters' strategies."""
+
+    scale: float
+    """A typical length of the cluster's strategy, or infinity if only the joint length matters."""
+
+    def gradient(self, joint: Vector) -> Vector:
+        """Of the agent's cost, with respect to its own cluster's strategy."""
+
+    def project(self, strategy: Vector) -> Vector:
+        """The nearest point of the cluster's set."""
+
+    def lipschitz(self, joint: Vector) -> float:
+        """How fast the gradient changes near `joint`."""
+
+    def strategy(self, joint: Vector) -> Vector:
+        """The agent's part of the answer, for comparison with a reference."""
+
+
+class Player(Objective, Protocol):
+    """An objective that can also report on the result."""
+
+    def contribution(self, joint: Vector, step: float) -> Contribution: ...
+
+    def settle(self, joint: Vector, totals: Totals) -> Figures: ...
+
+
+class State(Struct):
+    estimate: Vector
+    tracker: Vector
+    gradient: Vector
+    figures: Vector
+    window_start: Vector
+    step: StepSize
+    progress: Progress
+    greatest_length: float = 0.0
+    overflowed: bool = False
+
+
+class TrackingRounds:
+    """Agent i holds an estimate x of the joint strategy and a tracker y of its cluster's mean gradient.
+
+        x̂ = Σ_j w_ij x_j
+        x⁺ = x̂, except that the own cluster's block is proj[x̂ − α y]
+        y⁺ = Σ_j v_ij y_j + ∇f(x⁺) − ∇f(x)
+
+    Without a given step, α is 0 for the first window, while the agents agree on one.
+    """
+
+    def __init__(self, player: Objective, seat: Seat, options: Options) -> None:
+        self._player, self._options = player, options
+        first = sum(seat.strategy_sizes[: seat.cluster_index])
+        self._own = slice(first, first + seat.strategy_sizes[seat.cluster_index])
+        self._world_weights, self._cluster_weights = np.array(seat.world.weights), np.array(seat.cluster.weights)
+        self._own_world_weight, self._own_cluster_weight = 1 - sum(seat.world.weights), 1 - sum(seat.cluster.weights)
+        self._census, self._window = Census(seat.world, _SUMS), window_length(seat)
+
+        estimate = np.zeros(sum(seat.strategy_sizes))
+        estimate[self._own] = player.project(estimate[self._own])
+        gradient = player.gradient(estimate)
+        step = StepSize(options.step or 0.0, is_fixed=options.step is not None)
+        self.state = State(estimate, gradient, gradient, np.zeros(_SUMS + _MAXIMA), estimate, step, Progress())
+        self._open_census(estimate)
+
+    @property
+    def progress(self) -> Progress:
+        return self.state.progress
+
+    def restore(self, state: State) -> None:
+        self.state = state
+
+    def message(self) -> tuple[Vector, Vector]:
+        return np.concatenate((self.state.estimate, self.state.figures)), self.state.tracker
+
+    def step(self, world: Matrix, cluster: Matrix) -> None:
+        state, own, progress = self.state, self._own, self.state.progress
+        previous = state.estimate
+        estimate = self._world_weights.dot(world)[: len(previous)]
+        estimate += self._own_world_weight * previous
+        estimate[own] = self._player.project(estimate[own] - state.step.value * state.tracker)
+        gradient = self._player.gradient(estimate)
+        tracker = self._cluster_weights.dot(cluster)
+        tracker += self._own_cluster_weight * state.tracker
+        tracker += gradient - state.gradient
+        if tracker.dot(tracker) + estimate.dot(estimate) < _OVERFLOW:
+            state.estimate, state.tracker, state.gradient = estimate, tracker, gradient
+        else:  # stand still until the census has told everyone
+            state.overflowed = True
+
+        self._census.hear(progress.round % self._window, world, state.figures)
+        progress.round += 1
+        if progress.round % self._window == 0:
+            self._close_census()
+            self._open_census(previous)
+        if progress.ending is None and progress.round >= self._options.max_rounds:
+            progress.ending = Ending.ROUND_LIMIT
+
+    def _open_census(self, previous: Vector) -> None:
+        state, own = self.state, self._own
+        change, travel = state.estimate - previous, state.estimate - state.window_start
+        own_change, lipschitz = float(change[own] @ change[own]), self._player.lipschitz(state.estimate)
+        state.figures = np.array([
+            change @ change,
+            travel @ travel,
+            state.estimate @ state.estimate,
+            own_change,
+            state.gradient @ state.gradient,
+            lipschitz,
+            math.sqrt(own_change) / self._player.scale,
+            state.overflowed,
+        ])  # fmt: skip
+        state.window_start = state.estimate
+
+    def _close_census(self) -> None:
+        state, progress = self.state, self.state.progress
+        change, travel, length, own_change, gradient = np.sqrt(state.figures[:_SUMS]).tolist()
+        lipschitz, worst_change, overflowed = state.figures[_SUMS:].tolist()
+        measured_at, step = progress.round - self._window, state.step.value
+        state.greatest_length = max(state.greatest_length, length)
+        length = max(length, 1e-6 * state.greatest_length) or 1.0  # the answer may be zero
+        residual = max(max(change, travel / self._window) / length, worst_change)
+        state.step.review(lipschitz, residual, travel / (self._window * change) if change else 1.0)
+        if measured_at <= (0 if state.step.is_fixed else self._window):
+            return  # nothing had been stepped yet
+
+        # A tiny step hides its slow drift under the fast fall of the disagreement; the gradient does not.
+        stationarity = own_change / step / (max(gradient, lipschitz * length) or 1.0)
+        distance = progress.distance_left(measured_at, residual)
+        error = max(_SAFETY * distance, _STATIONARITY_SAFETY * stationarity)
+        if overflowed or (state.step.has_diverged and error > self._options.tolerance and residual > 1e-12):
+            progress.ending = Ending.DIVERGED
+        elif error <= self._options.tolerance:
+            progress.ending = Ending.CONVERGED
+        strategy = self._player.strategy(state.window_start) if self._options.record_path else None
+        progress.record(Sample(measured_at, residual, error, step), strategy)
+
+
+class GradientTracking(TrackingRounds):
+    """The rounds, and an agent's report after them."""
+
+    _player: Player
+
+    def contribution(self) -> Contribution:
+        return self._player.contribution(self.state.estimate, self.state.step.value)
+
+    def settle(self, totals: Totals) -> Figures:
+        return self._player.settle(self.state.estimate, totals)

@@ -1,0 +1,55 @@
+"""One-off convex programmes, for the commands that see a whole scenario. No agent imports this."""
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from agentnet.errors import RunError
+from agentnet.model.arrays import Sparse, Vector, largest
+from agentnet.model.polyhedron import Polyhedron
+
+_ACCURACY = 1e-12
+_FAR = 1e5  # a bound this many times the unit is usually someone's way to write "no limit"
+
+
+def minimise(region: Polyhedron, hessian: Sparse, linear: Vector, units: Vector) -> tuple[Vector, Vector]:
+    """The minimiser of ½ x·Hx + linear·x and the rows' multipliers. `units` gives each variable's typical size."""
+    stretch = sparse.diags(units)
+    constraints = sparse.vstack([sparse.identity(region.size), region.rows], format="csr") @ stretch
+    row_units = abs(constraints).max(axis=1).toarray().ravel()
+    row_units[row_units == 0] = 1.0
+    constraints = sparse.diags(1 / row_units) @ constraints
+    lower = np.concatenate([region.lower, region.row_lower]) / row_units
+    upper = np.concatenate([region.upper, region.row_upper]) / row_units
+    hessian, linear = stretch @ hessian @ stretch, linear * units
+    money = max(largest(linear), largest(hessian.diagonal())) or 1.0
+
+    # Far bounds ruin an interior-point method's accuracy, so they are left out unless they matter.
+    for far in (_FAR, np.inf):
+        x, multipliers, status = _clarabel(constraints, lower, upper, far, hessian / money, linear / money)
+        values, room = constraints @ x, 1e-6 * (1 + largest(x))
+        if status.endswith("Solved") and (values >= lower - room).all() and (values <= upper + room).all():
+            return x * units, (money * multipliers / row_units)[region.size :]
+    raise RunError(f"The central solver stopped with the status {status}. Check the scenario for extreme values.")
+
+
+def _clarabel(
+    constraints: Sparse, lower: Vector, upper: Vector, far: float, hessian: Sparse, linear: Vector
+) -> tuple[Vector, Vector, str]:
+    equal = np.flatnonzero(lower == upper)
+    above, below = np.flatnonzero((lower != upper) & (upper < far)), np.flatnonzero((lower != upper) & (lower > -far))
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-7
+    solution = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.triu(hessian)),
+        linear,
+        sparse.csc_matrix(sparse.vstack([constraints[equal], constraints[above], -constraints[below]])),
+        np.concatenate([upper[equal], upper[above], -lower[below]]),
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))],
+        settings,
+    ).solve()
+    signs = np.repeat([1.0, -1.0], [len(equal) + len(above), len(below)])
+    multipliers = np.bincount(np.concatenate([equal, above, below]), signs * solution.z, minlength=len(lower))
+    return np.array(solution.x), multipliers.astype(np.float64), str(solution.status)

@@ -1,0 +1,1 @@
+"""What a game is: devices, microgrids, the market, constraint sets and graphs."""

@@ -1,0 +1,78 @@
+"""Communication graphs, and what agents need to know of them."""
+
+from collections import deque
+from typing import TypeAlias
+
+import numpy as np
+from msgspec import Struct
+
+from agentnet.model.arrays import Matrix
+
+Edge: TypeAlias = tuple[int, int]
+
+
+class Tree(Struct, frozen=True):
+    """A spanning tree: each node's parent (the root is its own) and distance from the root."""
+
+    parents: tuple[int, ...]
+    depths: tuple[int, ...]
+
+
+class Graph(Struct, frozen=True):
+    """An undirected graph on the nodes 0 to size − 1, with each edge listed once."""
+
+    size: int
+    edges: tuple[Edge, ...]
+
+    def neighbours(self) -> list[list[int]]:
+        """Each node's neighbours, in the fixed order in which their messages are summed."""
+        adjacent: list[list[int]] = [[] for _ in range(self.size)]
+        for one, other in self.edges:
+            adjacent[one].append(other)
+            adjacent[other].append(one)
+        return [sorted(nodes) for nodes in adjacent]
+
+    def parts(self) -> list[list[int]]:
+        """The connected components."""
+        adjacent, left, parts = self.neighbours(), set(range(self.size)), []
+        while left:
+            parts.append(sorted(_breadth_first(adjacent, min(left))))
+            left.difference_update(parts[-1])
+        return parts
+
+    def weights(self) -> Matrix:
+        """Metropolis weights: symmetric and doubly stochastic, with a positive diagonal."""
+        degrees = [len(nodes) for nodes in self.neighbours()]
+        weights = np.zeros((self.size, self.size))
+        for one, other in self.edges:
+            weights[one, other] = weights[other, one] = 1 / (1 + max(degrees[one], degrees[other]))
+        np.fill_diagonal(weights, 1 - weights.sum(axis=1))
+        return weights
+
+    def gap(self) -> float:
+        """1 − the second eigenvalue of the weights: the share of a disagreement that one round removes."""
+        return float(1 - np.linalg.eigvalsh(self.weights())[-2]) if self.size > 1 else 1.0
+
+    def shallow_tree(self) -> Tree:
+        """A spanning tree rooted halfway along a long shortest path, which keeps it shallow."""
+        adjacent = self.neighbours()
+        far_end = next(reversed(_breadth_first(adjacent, 0)))
+        from_far_end = _breadth_first(adjacent, far_end)
+        root = next(reversed(from_far_end))
+        for _ in range(from_far_end[root][1] // 2):
+            root = from_far_end[root][0]
+        reached = _breadth_first(adjacent, root)
+        parents, depths = zip(*(reached[node] for node in range(self.size)), strict=True)
+        return Tree(parents, depths)
+
+
+def _breadth_first(adjacent: list[list[int]], root: int) -> dict[int, tuple[int, int]]:
+    """The parent and depth of each node that can be reached, nearest first."""
+    reached, queue = {root: (root, 0)}, deque([root])
+    while queue:
+        node = queue.popleft()
+        for other in adjacent[node]:
+            if other not in reached:
+                reached[other] = (node, reached[node][1] + 1)
+                queue.append(other)
+    return reached

@@ -1,0 +1,100 @@
+"""The result of a microgrid game, field for field as result.json holds it."""
+
+import math
+
+import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import asdict
+
+from agentnet.model.arrays import Vector, largest
+from agentnet.model.horizon import Horizon
+from agentnet.model.ledger import Ending, Outcome, tally
+from agentnet.model.market import Market
+from agentnet.model.roster import Roster
+
+FORMAT = 1
+
+
+class ConvergenceRow(Struct, frozen=True):
+    round: int
+    residual: float
+    estimated_error: float | None
+    step: float
+    reference_error: float | None = None
+
+
+class DeviceResult(Struct, frozen=True, omit_defaults=True):
+    kind: str
+    power: Vector
+    energy: Vector | None = None
+    charge: Vector | None = None
+    discharge: Vector | None = None
+
+
+class MicrogridResult(Struct, frozen=True):
+    imports: Vector = field(name="import")
+    cost: float
+    regret: float
+    balance_error: float
+    demand: Vector
+    internal_price: Vector
+    devices: dict[str, DeviceResult]
+
+
+class RunSummary(Struct, frozen=True, kw_only=True):
+    """What the result of any kind of game says about the run."""
+
+    format: int = FORMAT
+    scenario: str
+    status: Ending
+    method: str
+    rounds: int
+    round_seconds: float
+    tolerance: float
+    residual: float | None
+    convergence: list[ConvergenceRow]
+    fingerprint: str = ""
+
+
+class Result(RunSummary, frozen=True, kw_only=True):
+    horizon: Horizon
+    price: Vector
+    microgrids: dict[str, MicrogridResult]
+
+
+def summarise(outcome: Outcome, scenario: str, method: str, tolerance: float) -> RunSummary:
+    rows = [
+        ConvergenceRow(sample.round, sample.residual, sample.error if math.isfinite(sample.error) else None, sample.step)
+        for sample in outcome.history
+    ]
+    return RunSummary(
+        scenario=scenario,
+        status=outcome.ending,
+        method=method,
+        rounds=outcome.rounds,
+        round_seconds=outcome.seconds,
+        tolerance=tolerance,
+        residual=rows[-1].residual if rows else None,
+        convergence=rows,
+    )
+
+
+def microgrid_result(summary: RunSummary, outcome: Outcome, roster: Roster, horizon: Horizon, market: Market) -> Result:
+    totals, microgrids = tally(roster, outcome.contributions), {}
+    for cluster in roster.clusters:
+        sums = totals[cluster.name].cluster
+        devices = {
+            member: DeviceResult(outcome.contributions[agent].label, **outcome.contributions[agent].own)
+            for member, agent in zip(cluster.members, cluster.agents, strict=True)
+        }
+        microgrids[cluster.name] = MicrogridResult(
+            imports=sums["import"],
+            cost=math.fsum(outcome.figures[agent]["cost"] for agent in cluster.agents),
+            regret=math.fsum(outcome.figures[agent]["regret"] for agent in cluster.agents),
+            balance_error=largest(sums["surplus"]),
+            demand=sums["import"] + np.sum([device.power for device in devices.values()], axis=0) - sums["surplus"],
+            internal_price=sums["internal_price"],
+            devices=devices,
+        )
+    price = market.price(totals[roster.clusters[0].name].world["import"])
+    return Result(**asdict(summary), horizon=horizon, price=price, microgrids=microgrids)

@@ -1,0 +1,71 @@
+"""A whole microgrid game, and the part of it that one agent holds."""
+
+from msgspec import Struct
+
+from agentnet.model.devices import Device
+from agentnet.model.devices.base import Coefficients, HourlyCost
+from agentnet.model.horizon import Horizon
+from agentnet.model.market import Market
+from agentnet.model.microgrid import Microgrid
+from agentnet.model.roster import Roster
+
+
+def public_terms(horizon: Horizon, market: Market) -> dict[str, object]:
+    return {"horizon": horizon, **{f"market {key.name}": getattr(market, key.name) for key in market.KEYS}}
+
+
+class DevicePart(Struct, frozen=True, tag="device"):
+    """What one device's agent holds: its own cost, its microgrid's constraints and the public terms."""
+
+    horizon: Horizon
+    market: Market
+    microgrid: Microgrid
+    device_name: str
+    coefficients: Coefficients
+
+    @property
+    def name(self) -> str:
+        return f"{self.microgrid.name}/{self.device_name}"
+
+    @property
+    def device(self) -> Device:
+        return next(device for device in self.microgrid.devices if device.name == self.device_name)
+
+    @property
+    def cost(self) -> HourlyCost:
+        return self.device.cost(self.coefficients, self.horizon)
+
+    def public_terms(self) -> dict[str, object]:
+        """What all agents must have in common, by name."""
+        return public_terms(self.horizon, self.market)
+
+    def cluster_terms(self) -> dict[str, object]:
+        """What the agents of one cluster must have in common, by name."""
+        grid = self.microgrid
+        return {
+            **{key.name: getattr(grid, key.name) for key in grid.KEYS},
+            "the order of the devices": [device.name for device in grid.devices],
+            **{f'the limits of "{device.name}"': device for device in grid.devices},
+        }
+
+
+class Scenario(Struct, frozen=True):
+    """Everyone's data. Only a study on one machine has this; no agent or coordinator does."""
+
+    name: str
+    horizon: Horizon
+    market: Market
+    microgrids: tuple[Microgrid, ...]
+    coefficients: dict[str, Coefficients]
+    roster: Roster
+
+    def public_terms(self) -> dict[str, object]:
+        return public_terms(self.horizon, self.market)
+
+    def parts(self) -> dict[str, DevicePart]:
+        parts = (
+            DevicePart(self.horizon, self.market, grid, device.name, self.coefficients[f"{grid.name}/{device.name}"])
+            for grid in self.microgrids
+            for device in grid.devices
+        )
+        return {part.name: part for part in parts}
