@@ -1,4 +1,7 @@
-"""The failures that a user is meant to see, each with its exit status."""
+"""The failures that a user is meant to see, each with its exit status, and words for them."""
+
+import difflib
+from collections.abc import Iterable
 
 
 class AgentnetError(Exception):
@@ -19,3 +22,16 @@ class InputError(AgentnetError):
     def __init__(self, *problems: str) -> None:
         super().__init__("\n".join(problems))
         self.problems = problems
+
+
+def suggestion(word: str, choices: Iterable[str], at_most: int = 12) -> str:
+    """A remedy for a word that is not among the choices."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if close := difflib.get_close_matches(word.strip().casefold(), by_folded, n=1):
+        return f'Did you mean "{by_folded[close[0]]}"?'
+    return f"Choose from: {listed(list(by_folded.values()), at_most)}."
+
+
+def listed(names: list[str], at_most: int = 6) -> str:
+    rest = f" and {len(names) - at_most} more" if len(names) > at_most else ""
+    return ", ".join(names[:at_most]) + rest

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from agentnet.files.tables import Table, listed, suggestion
+from agentnet.errors import listed, suggestion
+from agentnet.files.tables import Table
 from agentnet.model import topologies
 from agentnet.model.graphs import Graph
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from agentnet.errors import InputError
+from agentnet.errors import InputError, suggestion
 from agentnet.files.graph_tables import read_graph
-from agentnet.files.tables import Table, read_toml, suggestion
+from agentnet.files.tables import Table, read_toml
 from agentnet.model.devices import KINDS, Device
 from agentnet.model.devices.base import Coefficients
 from agentnet.model.horizon import Horizon
@@ -104,7 +104,9 @@ def read_microgrid(table: Table, horizon: Horizon) -> tuple[Microgrid, dict[str,
             entry.refuse_unknown_keys()
             devices.append(device)
     if not devices:
-        table.complain("has no device, so no agent to act for it. Add one; for a bare load, a renewable with available = 0.")
+        table.complain(
+            "has no device, so no agent to act for it. Add one; for a bare load, a renewable with available = 0."
+        )
     refuse_repeats(table, "device", (device.name for device in devices))
     return Microgrid(name, devices=tuple(devices), **series), costs
 

@@ -1,6 +1,5 @@
 """Checked reading of TOML tables, which gathers every problem before it gives up."""
 
-import difflib
 import math
 import tomllib
 import unicodedata
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agentnet.errors import InputError
+from agentnet.errors import InputError, suggestion
 from agentnet.files.text import read_text
 from agentnet.model.arrays import Vector
 from agentnet.model.keys import Key
@@ -27,19 +26,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f'{path}: is not valid TOML: {error}. Put text in straight "quotes", and write numbers like 1234.5.'
         ) from None
-
-
-def suggestion(word: str, choices: Iterable[str], at_most: int = 12) -> str:
-    """A remedy for a word that is not among the choices."""
-    by_folded = {choice.casefold(): choice for choice in choices}
-    if close := difflib.get_close_matches(word.strip().casefold(), by_folded, n=1):
-        return f'Did you mean "{by_folded[close[0]]}"?'
-    return f"Choose from: {listed(list(by_folded.values()), at_most)}."
-
-
-def listed(names: list[str], at_most: int = 6) -> str:
-    rest = f" and {len(names) - at_most} more" if len(names) > at_most else ""
-    return ", ".join(names[:at_most]) + rest
 
 
 class Table:

@@ -41,10 +41,10 @@ def solve_potential(scenario: Scenario) -> Outcome:
     balance_ends = np.cumsum([len(region.row_lower) for region in regions])
     strategies = [block[region.strategy] for block, region in zip(blocks, regions, strict=False)]
     prices = [-multipliers[end - slots : end] for end in balance_ends]
-    return settle_centrally(scenario, strategies, prices, time.perf_counter() - began)
+    return _settle(scenario, strategies, prices, time.perf_counter() - began)
 
 
-def settle_centrally(scenario: Scenario, strategies: list[Vector], prices: list[Vector], seconds: float) -> Outcome:
+def _settle(scenario: Scenario, strategies: list[Vector], prices: list[Vector], seconds: float) -> Outcome:
     """The outcome of the microgrids' strategies and internal prices, as their agents would report it."""
     parts, decisions, contributions = scenario.parts(), {}, {}
     for grid, strategy, price in zip(scenario.microgrids, strategies, prices, strict=True):
@@ -54,5 +54,7 @@ def settle_centrally(scenario: Scenario, strategies: list[Vector], prices: list[
             decisions[name] = strategy[own]
             contributions[name] = settlement.contribution(parts[name], strategy[own], import_share, price)
     totals = tally(scenario.roster, contributions)
-    figures = {name: settlement.settle(part, decisions[name], totals[part.microgrid.name]) for name, part in parts.items()}
+    figures = {
+        name: settlement.settle(part, decisions[name], totals[part.microgrid.name]) for name, part in parts.items()
+    }
     return Outcome(Ending.CONVERGED, 0, seconds, [], contributions, figures, {})

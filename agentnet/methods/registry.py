@@ -1,12 +1,16 @@
 """The one place that knows the methods by name."""
 
 from agentnet.methods.base import Method
-from agentnet.methods.gradient_tracking import GradientTracking
+from agentnet.methods.gradient_tracking import GradientTracking, Player
 from agentnet.methods.microgrid_player import MicrogridPlayer
 from agentnet.model.options import Options
 from agentnet.model.roster import Seat
 from agentnet.model.scenario import DevicePart
 
 
+def create_player(part: DevicePart, seat: Seat) -> Player:
+    return MicrogridPlayer(part, seat.cluster_index, seat.strategy_sizes)
+
+
 def create_method(part: DevicePart, seat: Seat, options: Options) -> Method:
-    return GradientTracking(MicrogridPlayer(part, seat.cluster_index, seat.strategy_sizes), seat, options)
+    return GradientTracking(create_player(part, seat), seat, options)

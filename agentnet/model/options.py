@@ -2,15 +2,12 @@
 
 from msgspec import Struct
 
-GRADIENT_TRACKING = "gradient-tracking"
-METHODS = (GRADIENT_TRACKING,)
-DEFAULT_TOLERANCE = 1e-5
-DEFAULT_MAX_ROUNDS = 100_000
+from agentnet import defaults
 
 
 class Options(Struct, frozen=True):
     method: str
-    tolerance: float = DEFAULT_TOLERANCE
-    max_rounds: int = DEFAULT_MAX_ROUNDS
+    tolerance: float = defaults.TOLERANCE
+    max_rounds: int = defaults.MAX_ROUNDS
     step: float | None = None
     record_path: bool = False

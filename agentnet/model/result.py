@@ -64,7 +64,9 @@ class Result(RunSummary, frozen=True, kw_only=True):
 
 def summarise(outcome: Outcome, scenario: str, method: str, tolerance: float) -> RunSummary:
     rows = [
-        ConvergenceRow(sample.round, sample.residual, sample.error if math.isfinite(sample.error) else None, sample.step)
+        ConvergenceRow(
+            sample.round, sample.residual, sample.error if math.isfinite(sample.error) else None, sample.step
+        )
         for sample in outcome.history
     ]
     return RunSummary(

@@ -38,6 +38,8 @@ def run_in_process(
     seconds = time.perf_counter() - began
     contributions = {name: method.contribution() for name, method in methods.items()}
     totals = tally(roster, contributions)
-    figures = {name: methods[name].settle(totals[cluster.name]) for cluster in roster.clusters for name in cluster.agents}
+    figures = {
+        name: methods[name].settle(totals[cluster.name]) for cluster in roster.clusters for name in cluster.agents
+    }
     paths = {name: method.progress.path for name, method in methods.items()}
     return Outcome(ending, first.progress.round, seconds, first.progress.history, contributions, figures, paths)

@@ -47,4 +47,4 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
 
     def contradictions(self) -> Iterator[str]:
         for slot in np.flatnonzero(self.min > self.max)[:1]:
-            yield f"min ({self.min[slot]:g}) is above max ({self.max[slot]:g}) in slot {slot + 1}. Lower min or raise max."
+            yield f"min ({self.min[slot]:g}) is above max ({self.max[slot]:g}) in slot {slot + 1}. Lower min."

@@ -1,0 +1,53 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from agentnet import defaults
+
+
+class FiniteRange(click.FloatRange):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = FiniteRange(0, min_open=True)
+
+out = click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), help="The result folder.  [default: results/NAME]"
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier run in the result folder.")
+tol = click.option(
+    "--tol",
+    type=FiniteRange(1e-11, 1, max_open=True),
+    default=defaults.TOLERANCE,
+    show_default=True,
+    help='The relative error that "converged" promises.',
+)
+max_rounds = click.option(
+    "--max-rounds",
+    type=click.IntRange(1, 10**12),
+    default=defaults.MAX_ROUNDS,
+    show_default=True,
+    help="Give up after this many rounds.",
+)
+step = click.option("--step", type=POSITIVE, help="A fixed step for a gradient method.  [default: automatic]")
+
+
+def patience(default: float) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(
+        "--patience",
+        type=POSITIVE,
+        default=default,
+        show_default=True,
+        help="Seconds to wait for a silent process before the run is given up.",
+    )

@@ -1,0 +1,86 @@
+"""agentnet run"""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from agentnet import defaults
+from agentnet.cli import options
+from agentnet.errors import RunError
+from agentnet.runtime.local.spawning import new_spawner
+
+
+@click.command()
+@click.argument("source", metavar="[SCENARIO]", default="paper")
+@options.out
+@click.option("--method", type=click.Choice(defaults.METHODS), default=defaults.METHODS[0], show_default=True)
+@options.tol
+@options.max_rounds
+@options.step
+@click.option("--in-process", is_flag=True, help="Run all agents in this process, with no sockets.")
+@click.option("--reference", is_flag=True, help="Also record the error against the central solution.")
+@click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
+@options.overwrite
+@options.patience(defaults.LOCAL_PATIENCE)
+@click.option(
+    "--restarts",
+    type=click.IntRange(0),
+    default=defaults.RESTARTS,
+    show_default=True,
+    help="How often each process may be started again after it dies.",
+)
+@click.option("--tcp", is_flag=True, help="Link the processes by encrypted loopback TCP, not ipc.")
+@click.option("--record-messages", is_flag=True, help="Keep every frame between agents, in the result folder.")
+def run(
+    source: str,
+    out: Path | None,
+    method: str,
+    tol: float,
+    max_rounds: int,
+    step: float | None,
+    in_process: bool,
+    reference: bool,
+    resume: bool,
+    overwrite: bool,
+    patience: float,
+    restarts: int,
+    tcp: bool,
+    record_messages: bool,
+) -> None:
+    """Run a scenario on this machine, with one process for each agent.
+
+    SCENARIO is a file or the name of a bundled scenario. The default is "paper".
+    """
+    if in_process and (resume or tcp or record_messages):
+        raise click.UsageError("--resume, --tcp and --record-messages need processes. Leave --in-process out.")
+    if resume and overwrite:
+        raise click.UsageError("--resume keeps the earlier run and --overwrite drops it. Choose one.")
+    with ExitStack() as stack:
+        # The fork server does its imports while we do ours. No agent starts before the checks have passed.
+        spawner = None if in_process else stack.enter_context(new_spawner())
+        from agentnet import study
+        from agentnet.cli.closing import close_with
+        from agentnet.files.run_folder import RunFolder, default_folder
+        from agentnet.files.scenario_file import load_scenario
+        from agentnet.methods.feasibility import require_feasible
+        from agentnet.model.options import Options
+        from agentnet.views.progress_bar import ProgressBar
+
+        scenario = load_scenario(source)
+        require_feasible(scenario)
+        settings = Options(method, tol, max_rounds, step, reference)
+        folder = stack.enter_context(RunFolder(out or default_folder(scenario.name, resume)))
+        folder.claim(study.fingerprint(scenario, settings), resume, overwrite)
+        try:
+            with ProgressBar(tol) as bar:
+                if spawner is None:
+                    result = study.run_here(scenario, settings, bar.show)
+                else:
+                    supervision = study.Supervision(patience, restarts, tcp, record_messages)
+                    result = study.run_in_processes(scenario, settings, spawner, folder, supervision, bar.show)
+        except (KeyboardInterrupt, RunError) as error:
+            if folder.has_checkpoints:
+                error.add_note(f"The checkpoints are kept in {folder.path}. Add --resume to go on from them.")
+            raise
+        close_with(result, folder)

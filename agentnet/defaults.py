@@ -1,0 +1,13 @@
+"""Names and defaults that the commands show. Nothing is imported here, so that --help is instant."""
+
+GRADIENT_TRACKING = "gradient-tracking"
+METHODS = (GRADIENT_TRACKING,)
+POTENTIAL = "potential"
+PROJECTED_GRADIENT = "projected-gradient"
+CENTRAL_METHODS = (POTENTIAL, PROJECTED_GRADIENT)
+
+TOLERANCE = 1e-5
+MAX_ROUNDS = 100_000
+PATIENCE = 300.0
+LOCAL_PATIENCE = 60.0
+RESTARTS = 3

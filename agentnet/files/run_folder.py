@@ -1,0 +1,121 @@
+"""The folder of one run: its working state while it lasts, and its result afterwards."""
+
+import contextlib
+import itertools
+import json
+import os
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from agentnet.errors import InputError, RunError
+from agentnet.files.atomic import write_atomically
+from agentnet.files.result_files import RESULT_FILE
+
+_STATE_FORMAT = 1
+
+
+def default_folder(name: str, resume: bool) -> Path:
+    """results/NAME, or the first of results/NAME-2, -3, … that is free. To resume, the last one left unfinished."""
+    taken: list[Path] = []
+    for number in itertools.count(1):
+        folder = Path("results", name if number == 1 else f"{name}-{number}")
+        if not folder.exists():
+            if unfinished := resume and [old for old in taken if RunFolder(old).state.is_dir()]:
+                return unfinished[-1]
+            try:
+                folder.mkdir(parents=True)
+                return folder
+            except FileExistsError:  # another run was quicker
+                pass
+            except OSError as error:
+                raise InputError(f"{folder}: cannot be made ({error.strerror}). Choose a folder with --out.") from None
+        taken.append(folder)
+    raise AssertionError
+
+
+class RunFolder:
+    """While it is entered, no other run can use it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.state = path.absolute() / ".state"
+        self.log_file = path.absolute() / "events.log"
+        self.result_file = path / RESULT_FILE
+        self._manifest = self.state / "run.json"
+
+    def __enter__(self) -> Self:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self.state.mkdir(mode=0o700, exist_ok=True)
+            self._lock = os.open(self.state / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written ({error.strerror}). Choose another --out.") from None
+        if not _try_to_lock(self._lock):
+            os.close(self._lock)
+            raise InputError(f"{self.path}: another run is using it. Wait for that one, or choose another --out.")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self._lock)
+        if not self.has_checkpoints:
+            shutil.rmtree(self.state, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                self.path.rmdir()
+
+    @property
+    def has_checkpoints(self) -> bool:
+        return any(self.state.glob("*/*.checkpoint"))
+
+    def claim(self, fingerprint: str, resume: bool, overwrite: bool) -> None:
+        """Make sure that nothing of an earlier run is lost unasked, or mixed into this one."""
+        earlier = json.loads(self._manifest.read_bytes()) if self._manifest.exists() else {}
+        if resume and earlier.get("fingerprint", fingerprint) != fingerprint:
+            raise InputError(
+                f"{self.path}: the scenario, method or step has changed since this run began, so it cannot be "
+                "resumed. Put them back, or start anew with --overwrite in place of --resume."
+            )
+        if self.result_file.exists() and not (overwrite or (resume and earlier)):
+            raise InputError(f"{self.path}: holds a finished result. Choose another --out, or add --overwrite.")
+        if self.has_checkpoints and not (resume or overwrite):
+            raise InputError(f"{self.path}: holds an unfinished run. Add --resume to go on, or --overwrite to drop it.")
+        if not resume:
+            self._drop_checkpoints()
+            self.log_file.unlink(missing_ok=True)
+        manifest = {"format": _STATE_FORMAT, "fingerprint": fingerprint}
+        write_atomically({self._manifest: json.dumps(manifest).encode()})
+
+    def publish_processes(self, pids: Mapping[str, int]) -> None:
+        write_atomically({self.path / "processes.json": json.dumps(pids, indent=1).encode()})
+
+    def publish_result(self, files: Mapping[str, bytes]) -> None:
+        """result.json comes last, so that where it exists, the other files belong to it."""
+        names = sorted(files, key=RESULT_FILE.__eq__)
+        try:
+            write_atomically({self.path / name: files[name] for name in names})
+        except OSError as error:
+            raise RunError(f"{self.path}: the result cannot be written ({error.strerror}).") from None
+        self._drop_checkpoints()
+
+    def _drop_checkpoints(self) -> None:
+        for entry in self.state.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry)
+
+
+def _try_to_lock(descriptor: int) -> bool:
+    """The system lets go of this lock when its holder dies, however it dies."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True

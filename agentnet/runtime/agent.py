@@ -1,0 +1,127 @@
+"""An agent's process: its machine, wired to sockets, a clock and a disk."""
+
+import logging
+import random
+import threading
+import time
+import traceback
+from pathlib import Path
+
+import zmq
+from msgspec import Struct
+
+from agentnet.errors import AgentnetError, InputError, RunError, listed
+from agentnet.runtime import codec
+from agentnet.runtime.agent_machine import AgentMachine, Role
+from agentnet.runtime.checkpoints import FolderStore
+from agentnet.runtime.messages import HEARTBEAT, SILENCE, Dismiss, Failure, Order, Phase, Pulse
+from agentnet.runtime.peer_links import WAKE_MS, PeerLinks
+from agentnet.runtime.sockets import new_context
+from agentnet.runtime.uplink import Contact, Uplink
+
+log = logging.getLogger(__name__)
+
+_LAST_WORDS_MS = 1000
+
+
+class AgentSetup(Struct, frozen=True):
+    """Where an agent lives. With `record`, every frame that it sends to a neighbour is also written there."""
+
+    coordinator: Contact
+    bind: str
+    state_folder: str
+    patience: float
+    record: str | None = None
+
+
+class Agent:
+    def __init__(self, role: Role, setup: AgentSetup) -> None:
+        self._name, self._setup = role.name, setup
+        self._context = new_context(2000)
+        self._uplink = Uplink(self._context, setup.coordinator)
+        record = Path(setup.record) if setup.record else None
+        self._links = PeerLinks(self._context, self._uplink, role.name, setup.bind, setup.coordinator.own_keys, record)
+        store = FolderStore(Path(setup.state_folder))
+        self._machine = AgentMachine(role, self._links, store, time.monotonic, random.SystemRandom())
+        self._tended_at = time.monotonic()
+        self._stopped = threading.Event()
+
+    def run(self) -> Dismiss:
+        """Play until dismissed. A failure of this agent's own is told to the coordinator, and returned."""
+        pulses = threading.Thread(target=self._pulse_while_busy, name="pulse", daemon=True)
+        pulses.start()
+        try:
+            return self._serve()
+        except Exception as error:
+            reason = str(error) if isinstance(error, AgentnetError) else f"failed:\n{traceback.format_exc()}"
+            reason = reason if reason.startswith(self._name) else f"{self._name}: {reason}"
+            farewell = Dismiss(failure=Failure(reason, isinstance(error, InputError)))
+            self._machine.leave(farewell, farewell.failure)
+            return farewell
+        finally:
+            self._stopped.set()
+            pulses.join(SILENCE)
+            self._uplink.close(_LAST_WORDS_MS)
+            self._links.close(0)
+            self._context.term()
+
+    def _serve(self) -> Dismiss:
+        machine, links = self._machine, self._links
+        self._tend()
+        while machine.dismissal is None:
+            if machine.phase is not Phase.RUNNING:
+                self._idle()
+            elif not machine.advance() and (received := links.receive(machine.drops)):
+                machine.hear(*received)
+            if time.monotonic() - self._tended_at > WAKE_MS / 1000:
+                self._tend()
+        return machine.dismissal
+
+    def _idle(self) -> None:
+        """Wait on the coordinator, while answering neighbours that still need our last frames."""
+        sockets = [(socket, zmq.POLLIN) for socket in (self._uplink.socket, self._links.inbox) if socket]
+        for socket, _ in zmq.zmq_poll(sockets, 2 * WAKE_MS):
+            if socket is not self._links.inbox:
+                self._take_orders()
+            elif received := self._links.receive(self._machine.drops):
+                self._machine.hear(*received)
+
+    def _take_orders(self) -> None:
+        for frame in self._uplink.receive():
+            try:
+                order = codec.unpack(frame, Order)
+            except codec.VersionError as error:
+                raise InputError(
+                    f"the coordinator speaks protocol version {error.version}, and this agent {codec.PROTOCOL}. "
+                    "Install the same release on both."
+                ) from None
+            except codec.MalformedError as error:
+                self._machine.drops.note("the coordinator", "malformed", str(error))
+            else:
+                if self._machine.dismissal is None:
+                    self._machine.obey(order)
+
+    def _tend(self) -> None:
+        machine, uplink = self._machine, self._uplink
+        self._take_orders()
+        uplink.tend()
+        machine.tick()
+        now = self._tended_at = time.monotonic()
+        if machine.phase is Phase.JOINING and uplink.is_key_refused:
+            raise RunError(uplink.trouble())
+        # While it can be heard, the coordinator keeps the deadlines: it alone knows who is to blame.
+        if now - max(uplink.heard_at, machine.moved_at) > self._setup.patience + SILENCE:
+            waiting = f" It was also waiting for {listed(list(machine.waiting_for))}." if machine.waiting_for else ""
+            raise RunError(uplink.trouble() + waiting)
+
+    def _pulse_while_busy(self) -> None:
+        uplink = None
+        while not self._stopped.wait(HEARTBEAT):
+            if time.monotonic() - self._tended_at > HEARTBEAT:
+                uplink = uplink or Uplink(self._context, self._setup.coordinator)
+                uplink.send(Pulse(self._name, self._machine.life))
+            elif uplink:
+                uplink.close()
+                uplink = None
+        if uplink:
+            uplink.close()

@@ -1,0 +1,115 @@
+"""The coordinator's process: its machine, wired to one socket. No round's message passes through it."""
+
+import logging
+import random
+import time
+from collections.abc import Callable, Mapping
+from typing import Self
+
+import zmq
+
+from agentnet.errors import InputError, RunError
+from agentnet.model.ledger import Outcome
+from agentnet.runtime import codec
+from agentnet.runtime.coordinator_machine import Charter, CoordinatorMachine
+from agentnet.runtime.exchange import Drops
+from agentnet.runtime.messages import Dismiss, Failure, Noted, Order, Pulse, Request, Status
+from agentnet.runtime.security import Gate, KeyPair
+from agentnet.runtime.snapshot import take_snapshot
+from agentnet.runtime.sockets import NO_BLOCK, bind, new_context, new_socket
+
+log = logging.getLogger(__name__)
+
+_WAKE_SECONDS = 0.2
+
+
+def failure_as_error(failure: Failure) -> Exception:
+    return InputError(failure.reason) if failure.is_bad_input else RunError(failure.reason)
+
+
+class Coordinator:
+    """With `keys`, only the charter's agents and the `monitors` get in."""
+
+    def __init__(self, charter: Charter, address: str, keys: KeyPair | None, monitors: Mapping[str, str]) -> None:
+        self._machine = CoordinatorMachine(charter, time.monotonic(), random.SystemRandom())
+        self._routes: dict[str, bytes] = {}
+        self._drops = Drops("the coordinator")
+        self._context = new_context()
+        self._socket = new_socket(self._context, zmq.ROUTER, address)
+        self._socket.rcvtimeo = int(1000 * _WAKE_SECONDS)
+        self._gate = Gate(self._socket, keys, {**monitors, **charter.keys}, "the coordinator") if keys else None
+        try:
+            self.address = bind(self._socket, address)
+        except RunError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._socket.close(500)
+        if self._gate:
+            self._gate.close()
+        self._context.term()
+
+    def collect(self) -> Outcome:
+        """Serve until every agent has reported, or until the run has failed."""
+        machine = self._machine
+        self._serve_until(lambda: bool(machine.outcome or machine.failure))
+        if machine.outcome:
+            return machine.outcome
+        assert machine.failure
+        raise failure_as_error(machine.failure)
+
+    def _serve_until(self, is_done: Callable[[], bool]) -> None:
+        ticked_at = time.monotonic()
+        while not is_done():
+            self._serve_one()
+            if (now := time.monotonic()) - ticked_at > _WAKE_SECONDS:
+                ticked_at = now
+                self._machine.tick(now)
+
+    def _serve_one(self) -> None:
+        try:
+            route, *frames = self._socket.recv_multipart(copy=False)
+        except zmq.Again:
+            return
+        sender = self._gate.owner(frames[0]) if self._gate else None
+        try:
+            request: Request = codec.unpack(frames[0].bytes, Request)
+        except codec.MalformedError as error:
+            self._drops.note(sender or "an unnamed peer", "malformed", str(error))
+            if isinstance(error, codec.VersionError):
+                self._send(route.bytes, Noted())  # its envelope tells the sender our version
+            return
+        if not isinstance(request, Status | Pulse):
+            self._send(route.bytes, take_snapshot(self._machine.attendance))
+        elif sender not in (None, request.name):
+            self._drops.note(str(sender), "wrong name", f"it claims to be {request.name[:130]}")
+            reason = f"key refused: this key belongs to {sender}, and may not speak for {request.name[:130]}."
+            self._send(route.bytes, Dismiss(failure=Failure(reason)))
+        elif isinstance(request, Pulse):
+            self._machine.attendance.note_pulse(request, time.monotonic())
+        else:
+            self._answer(route.bytes, request)
+
+    def _answer(self, route: bytes, status: Status) -> None:
+        reply, news = self._machine.hear(status, time.monotonic())
+        member = self._machine.attendance.members.get(status.name)
+        if member and member.status is status:
+            self._routes[status.name] = route
+        if reply:
+            self._send(route, reply)
+        self._announce(news)
+
+    def _announce(self, orders: Mapping[str, Order]) -> None:
+        for name, order in orders.items():
+            self._send(self._routes[name], order)
+
+    def _send(self, route: bytes, message: object) -> None:
+        # A ROUTER drops what a peer cannot take, so a stopped agent or monitor holds nobody up.
+        self._socket.send_multipart((route, codec.pack(message)), NO_BLOCK)

@@ -1,0 +1,161 @@
+"""The coordinator's side of the protocol, with no I/O. It keeps nothing that the agents cannot tell it again."""
+
+import logging
+import random
+from collections import Counter
+
+from msgspec import Struct
+
+from agentnet.model.ledger import Outcome, Totals, tally
+from agentnet.model.options import Options
+from agentnet.model.roster import Roster
+from agentnet.runtime import codec
+from agentnet.runtime.attendance import Admission, Attendance
+from agentnet.runtime.messages import (
+    BEGINNING,
+    Dismiss,
+    Failure,
+    Halt,
+    Noted,
+    Order,
+    Phase,
+    Settle,
+    Start,
+    Status,
+    Welcome,
+)
+
+log = logging.getLogger(__name__)
+
+
+class Charter(Struct, frozen=True):
+    """All that a coordinator is told. `terms` are digests of the public terms; `keys` the agents' public keys."""
+
+    roster: Roster
+    options: Options
+    terms: dict[str, str]
+    patience: float
+    keys: dict[str, str] = {}
+
+
+class CoordinatorMachine:
+    """Starts an epoch when all agents are ready, and halts it when any of them falls out of it."""
+
+    def __init__(self, charter: Charter, now: float, rng: random.Random) -> None:
+        self._charter, self._rng = charter, rng
+        self._seats = charter.roster.seats()
+        self.attendance = Attendance(charter.roster.agents, now)
+        self.outcome: Outcome | None = None
+        self.failure: Failure | None = None
+        self._farewell: Dismiss | None = None
+        self._starts: dict[str, Start] = {}
+        self._totals: dict[str, Totals] = {}
+        self._settling = 0
+        self._is_broken = False
+
+    def hear(self, status: Status, now: float) -> tuple[Order | None, dict[str, Order]]:
+        """The reply to a status, and the orders that it sets off for other agents."""
+        if refusal := self._objection(status):
+            log.warning("refused: %s", refusal)
+            return Dismiss(failure=Failure(refusal, is_bad_input=True)), {}
+        before = self.attendance.members.get(status.name)
+        stage_before = _stage(before.status) if before else None
+        match self.attendance.admit(status, now):
+            case Admission.NAME_TAKEN:
+                refusal = f"name taken: another live process has joined as {status.name}. Stop one of the two."
+                log.warning("refused: %s", refusal)
+                return Dismiss(failure=Failure(refusal)), {}
+            case Admission.IGNORED:
+                return Noted(), {}
+        if status.failure and not self.failure:
+            self.failure = status.failure
+        news = self._review() if _stage(status) != stage_before else {}
+        news.pop(status.name, None)
+        return None if status.phase is Phase.GONE else self._order_for(status), news
+
+    def tick(self, now: float) -> None:
+        if not self.failure and not self.outcome and (reason := self.attendance.overdue(now, self._charter.patience)):
+            self.failure = Failure(reason)
+
+    def dismiss(self, farewell: Dismiss) -> dict[str, Order]:
+        """End the run. Only once the result is safe may the agents be told that it is."""
+        self._farewell = farewell
+        return dict.fromkeys(self.attendance.members, farewell)
+
+    def _objection(self, status: Status) -> str | None:
+        if status.name not in self._seats:
+            return f"{status.name[:130]!r} is not in this game. Check the agent's name against the public file."
+        if different := codec.differences(self._charter.terms, status.terms):
+            return (
+                f"{status.name} disagrees with the coordinator on: {', '.join(different[:6])}. "
+                "Copy the public file's values into the agent's file."
+            )
+        return None
+
+    def _order_for(self, status: Status) -> Order:
+        if self._farewell:
+            return self._farewell
+        if status.phase is Phase.JOINING:
+            seat, keys = self._seats[status.name], self._charter.keys
+            return Welcome(seat, self._charter.options, {name: keys[name] for name in seat.neighbours if keys})
+        if status.phase is Phase.READY:
+            return self._pending_start(status) or Noted()
+        if self._is_broken:
+            return Halt(status.epoch)
+        if status.report and status.report.figures is None and status.epoch == self._settling:
+            return Settle(status.epoch, self._totals[status.name])
+        return Noted()
+
+    def _pending_start(self, status: Status) -> Start | None:
+        start = self._starts.get(status.name)
+        return start if start and status.phase is Phase.READY and start.ticket == status.ticket else None
+
+    def _review(self) -> dict[str, Order]:
+        statuses = {name: member.status for name, member in self.attendance.members.items()}
+        if self._farewell or self.outcome or self.failure:
+            return {}
+        epochs = {start.epoch if (start := self._pending_start(s)) else s.epoch for s in statuses.values()}
+        was_broken, self._is_broken = self._is_broken, len(epochs) > 1
+        if self._is_broken:
+            return {} if was_broken else {name: Halt(s.epoch) for name, s in statuses.items() if s.epoch}
+        if len(statuses) < len(self._seats):
+            return {}
+        if epochs == {0} and all(status.phase is Phase.READY for status in statuses.values()):
+            return self._open_epoch(statuses)
+        return self._collect(statuses)
+
+    def _open_epoch(self, statuses: dict[str, Status]) -> dict[str, Order]:
+        holders = Counter(mark for status in statuses.values() for mark in set(status.checkpoints))
+        checkpoint = max((mark for mark, count in holders.items() if count == len(statuses)), default=BEGINNING)
+        epoch = 1 + self._rng.getrandbits(62)
+        log.info("all %d agents are ready, and start from round %d", len(statuses), checkpoint.round)
+        self._starts = {
+            name: Start(statuses[name].ticket, epoch, checkpoint, {n: statuses[n].address for n in seat.neighbours})
+            for name, seat in self._seats.items()
+        }
+        return dict(self._starts)
+
+    def _collect(self, statuses: dict[str, Status]) -> dict[str, Order]:
+        reports = {name: status.report for name, status in statuses.items() if status.report}
+        if len(reports) < len(statuses):
+            return {}
+        contributions = {name: report.contribution for name, report in reports.items()}
+        figures = {name: report.figures for name, report in reports.items() if report.figures is not None}
+        speaker = next(statuses[name] for name, seat in self._seats.items() if seat.world.parent is None)
+        if len(figures) == len(statuses):
+            seconds = max(status.seconds for status in statuses.values())
+            paths = {name: report.path for name, report in reports.items()}
+            ending = reports[speaker.name].ending
+            self.outcome = Outcome(ending, speaker.round, seconds, speaker.history, contributions, figures, paths)
+        elif self._settling != speaker.epoch:
+            totals = tally(self._charter.roster, contributions)
+            self._settling = speaker.epoch
+            self._totals = {agent: totals[c.name] for c in self._charter.roster.clusters for agent in c.agents}
+            return {name: Settle(speaker.epoch, self._totals[name]) for name in statuses}
+        return {}
+
+
+def _stage(status: Status) -> tuple[object, ...]:
+    """The part of a status on which the coordinator's decisions depend."""
+    is_settled = status.report is not None and status.report.figures is not None
+    return status.life, status.phase, status.ticket, status.epoch, is_settled

@@ -1,0 +1,153 @@
+"""One epoch's rounds in lock step with the neighbours. It does no I/O of its own."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import msgpack
+import numpy as np
+
+from agentnet.errors import InputError
+from agentnet.methods.base import Method
+from agentnet.model.arrays import Matrix
+from agentnet.model.roster import Seat
+from agentnet.runtime import codec
+from agentnet.runtime.messages import Nudge, PeerMessage, Round
+
+log = logging.getLogger(__name__)
+
+_ROUND_TAG = Round.__struct_config__.tag
+_ROOM_FOR_NAMES = 2**18
+
+
+class Drops:
+    """Logs dropped frames, ever more rarely, so that a flood cannot fill a disk."""
+
+    def __init__(self, receiver: str) -> None:
+        self._receiver = receiver
+        self._counts: Counter[tuple[str, str]] = Counter()
+
+    def note(self, sender: str, kind: str, detail: str = "") -> None:
+        self._counts[sender, kind] += 1
+        count = self._counts[sender, kind]
+        if count & (count - 1) == 0:
+            level = logging.INFO if kind == "stale" else logging.WARNING  # resending makes some stale ones
+            detail = f" ({ascii(detail)[1:-1]})" if detail else ""
+            log.log(level, "%s dropped a frame from %s: %s%s; %d so far", self._receiver, sender, kind, detail, count)
+
+
+def frame_limit(method: Method) -> int:
+    return sum(part.nbytes for part in method.message()) + _ROOM_FOR_NAMES
+
+
+class Exchange:
+    """A neighbour is never more than one round ahead, so two rounds' frames are all that is kept."""
+
+    def __init__(
+        self,
+        method: Method,
+        seat: Seat,
+        epoch: int,
+        cluster_terms: dict[str, str],
+        send: Callable[[str, bytes], None],
+        drops: Drops,
+    ) -> None:
+        self.epoch, self.round = epoch, method.progress.round
+        self._method, self._name, self._terms, self._send, self._drops = method, seat.name, cluster_terms, send, drops
+        self._first_round = self.round
+        self._world, self._cluster = seat.world.neighbours, seat.cluster.neighbours
+        world, cluster = method.message()
+        self._shapes = (len(self._world), len(world)), (len(self._cluster), len(cluster))
+        self._sizes = {
+            name: (world.nbytes * (name in self._world), cluster.nbytes * (name in self._cluster))
+            for name in seat.neighbours
+        }
+        self._audiences: dict[tuple[bool, bool], list[str]] = {}
+        for name in seat.neighbours:
+            self._audiences.setdefault((name in self._world, name in self._cluster), []).append(name)
+        self._pack = msgpack.Packer().pack
+        self._received: dict[str, Round] = {}
+        self._early: dict[str, Round] = {}
+        self._sent: dict[int, dict[str, bytes]] = {}
+        if method.progress.ending is None:
+            self._broadcast()
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        return tuple(name for name in self._sizes if name not in self._received)
+
+    def hear(self, message: PeerMessage) -> None:
+        """Take a message whose sender is known to be a neighbour."""
+        sender, ahead = message.sender, message.round - self.round
+        if message.epoch != self.epoch:
+            self._drops.note(sender, "stale", "of another epoch")
+        elif isinstance(message, Nudge):
+            if message.round in self._sent:
+                self._send(sender, self._sent[message.round][sender])
+        elif not 0 <= ahead <= 1:
+            self._drops.note(sender, "stale", f"of round {message.round}, in round {self.round}")
+        elif (len(message.world), len(message.cluster)) != self._sizes[sender]:
+            self._drops.note(sender, "malformed", "its arrays have the wrong length")
+        else:
+            if message.round == self._first_round and sender in self._cluster:
+                self._compare_terms(sender, message.terms or {})
+            (self._early if ahead else self._received)[sender] = message
+
+    def advance(self) -> bool:
+        """Take one round, if every neighbour's message for it is here."""
+        received = self._received
+        if len(received) < len(self._sizes):
+            return False
+        world = _stack([received[name].world for name in self._world], self._shapes[0])
+        cluster = _stack([received[name].cluster for name in self._cluster], self._shapes[1])
+        if not (_is_finite(world) and _is_finite(cluster)):
+            self._drop_non_finite()
+            return False
+        self._method.step(world, cluster)
+        self.round += 1
+        self._received, self._early = self._early, {}
+        if self._method.progress.ending is None:
+            self._broadcast()
+        return True
+
+    def nudge(self) -> None:
+        frame = codec.pack(Nudge(self._name, self.epoch, self.round))
+        for name in self.missing:
+            self._send(name, frame)
+
+    def _broadcast(self) -> None:
+        world, cluster = (part.astype(codec.FLOAT, copy=False).tobytes() for part in self._method.message())
+        terms = self._terms if self.round == self._first_round else None
+        frames = self._sent[self.round] = {}
+        for (in_world, in_cluster), names in self._audiences.items():
+            arrays = world if in_world else b"", cluster if in_cluster else b"", terms if in_cluster else None
+            frame = self._pack((codec.PROTOCOL, (_ROUND_TAG, self._name, self.epoch, self.round, *arrays)))
+            for name in names:
+                frames[name] = frame
+                self._send(name, frame)
+        self._sent.pop(self.round - 2, None)
+
+    def _compare_terms(self, sender: str, theirs: dict[str, str]) -> None:
+        if different := codec.differences(self._terms, theirs):
+            raise InputError(
+                f"{self._name} and {sender} disagree on their cluster's constraints: {', '.join(different[:6])}. "
+                "Give both files the same values."
+            )
+
+    def _drop_non_finite(self) -> None:
+        # Together they failed, so at least one is past an even share of the range.
+        share = 1e150 / math.sqrt(len(self._sizes) * (self._shapes[0][1] + self._shapes[1][1]))
+        for name, message in list(self._received.items()):
+            if not (np.abs(np.frombuffer(message.world + message.cluster, codec.FLOAT)) < share).all():
+                self._drops.note(name, "non-finite")
+                del self._received[name]
+
+
+def _stack(rows: list[bytes], shape: tuple[int, int]) -> Matrix:
+    return np.ndarray(shape, codec.FLOAT, b"".join(rows))
+
+
+def _is_finite(values: Matrix) -> bool:
+    """One pass finds NaN, infinity, and values so large that a round's arithmetic would overflow."""
+    return bool(np.vdot(values, values) < 1e300)

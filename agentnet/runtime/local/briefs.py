@@ -1,0 +1,68 @@
+"""What each process of a local run is handed."""
+
+import socket
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from agentnet.model.options import Options
+from agentnet.model.scenario import Scenario
+from agentnet.runtime.agent import AgentSetup
+from agentnet.runtime.coordinator_machine import Charter
+from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
+from agentnet.runtime.roles import shared_digests
+from agentnet.runtime.security import KeyPair
+from agentnet.runtime.uplink import Contact
+
+COORDINATOR = "coordinator"
+_MONITOR = "monitor"
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a local run keeps things. Without ipc, its links are loopback TCP under throw-away keys."""
+
+    private_folder: Path
+    state_folder: Path
+    log_file: Path
+    patience: float
+    use_ipc: bool
+    record_folder: Path | None = None
+
+
+def write_briefs(scenario: Scenario, options: Options, site: Site) -> tuple[Mapping[str, Brief], Contact]:
+    """A brief for each process, by name, and how a monitor reaches the coordinator."""
+    parts = scenario.parts()
+    keys = {} if site.use_ipc else {name: KeyPair.generate() for name in (COORDINATOR, _MONITOR, *parts)}
+    address = f"ipc://{site.private_folder}/{COORDINATOR}" if site.use_ipc else f"tcp://127.0.0.1:{_free_port()}"
+
+    def contact(name: str) -> Contact:
+        return Contact(address, keys[COORDINATOR].public, keys[name]) if keys else Contact(address)
+
+    terms = shared_digests(scenario.public_terms(), options.method)
+    charter = Charter(scenario.roster, options, terms, site.patience, {n: keys[n].public for n in parts if keys})
+    monitors = {_MONITOR: keys[_MONITOR].public} if keys else {}
+    jobs: dict[str, AgentJob | CoordinatorJob] = {
+        COORDINATOR: CoordinatorJob(charter, address, keys.get(COORDINATOR), monitors)
+    }
+    for number, (name, part) in enumerate(parts.items()):
+        setup = AgentSetup(
+            coordinator=contact(name),
+            bind=f"ipc://{site.private_folder}/{number}" if site.use_ipc else "tcp://127.0.0.1:*",
+            state_folder=str(site.state_folder / str(number)),
+            patience=site.patience,
+            record=str(site.record_folder / f"{number}.msgpack") if site.record_folder else None,
+        )
+        jobs[name] = AgentJob(part, options.method, setup)
+    briefs = {
+        name: Brief(job, str(site.private_folder), str(site.private_folder / f"{number}.last"), str(site.log_file))
+        for number, (name, job) in enumerate(jobs.items())
+    }
+    return briefs, contact(_MONITOR)
+
+
+def _free_port() -> int:
+    """Chosen here, not by the coordinator, because a restarted one must listen where the agents dial."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -1,0 +1,105 @@
+"""A process of a local run. It learns what it is from its standard input, and dies when that closes."""
+
+import logging
+import os
+import shutil
+import threading
+from pathlib import Path
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from agentnet.errors import AgentnetError, InputError
+from agentnet.model.ledger import Outcome
+from agentnet.model.scenario import DevicePart
+from agentnet.runtime import codec
+from agentnet.runtime.agent import Agent, AgentSetup
+from agentnet.runtime.coordinator import Coordinator
+from agentnet.runtime.coordinator_machine import Charter
+from agentnet.runtime.local.spawning import LENGTH_BYTES
+from agentnet.runtime.messages import Failure, Order, PeerMessage, Request
+from agentnet.runtime.roles import role_of
+from agentnet.runtime.security import KeyPair
+from agentnet.runtime.sockets import raise_descriptor_limit
+
+
+class AgentJob(Struct, frozen=True, tag=True):
+    part: DevicePart
+    method: str
+    setup: AgentSetup
+
+
+class CoordinatorJob(Struct, frozen=True, tag=True):
+    charter: Charter
+    address: str
+    keys: KeyPair | None
+    monitors: dict[str, str]
+
+
+class Brief(Struct, frozen=True):
+    """All that a child is handed. It leaves its `LastWords` in a file of the run's private folder."""
+
+    job: AgentJob | CoordinatorJob
+    private_folder: str
+    last_words: str
+    log_file: str
+
+
+class Collected(Struct, frozen=True, tag=True):
+    outcome: Outcome
+
+
+class Failed(Struct, frozen=True, tag=True):
+    failure: Failure
+
+
+LastWords: TypeAlias = Collected | Failed
+
+
+def prepare() -> None:
+    """What can be done once for all children, before any knows its job."""
+    raise_descriptor_limit()
+    codec.prepare(Brief, Order, PeerMessage, Request)
+
+
+def main() -> None:
+    frame = _read_exactly(int.from_bytes(_read_exactly(LENGTH_BYTES)))
+    brief: Brief = codec.unpack(frame, Brief)
+    threading.Thread(target=_die_with_launcher, args=(brief.private_folder,), name="lifeline", daemon=True).start()
+    logging.basicConfig(filename=brief.log_file, encoding="utf-8", level=logging.INFO, format="%(asctime)s %(message)s")
+    try:
+        words = _work(brief.job)
+    except AgentnetError as error:
+        words = Failed(Failure(str(error), isinstance(error, InputError)))
+    if words:
+        draft = Path(f"{brief.last_words}.part")
+        draft.write_bytes(codec.pack(words))
+        draft.replace(brief.last_words)
+
+
+def _work(job: AgentJob | CoordinatorJob) -> LastWords | None:
+    if isinstance(job, AgentJob):
+        failure = Agent(role_of(job.part, job.method), job.setup).run().failure
+        return Failed(failure) if failure else None
+    with Coordinator(job.charter, job.address, job.keys, job.monitors) as coordinator:
+        return Collected(coordinator.collect())
+
+
+def _read_exactly(size: int) -> bytes:
+    content = bytearray()
+    while len(content) < size:
+        content += os.read(0, size - len(content)) or os._exit(1)
+    return bytes(content)
+
+
+def _die_with_launcher(private_folder: str) -> None:
+    try:
+        os.read(0, 1)
+    finally:
+        shutil.rmtree(private_folder, ignore_errors=True)
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    prepare()
+    main()

@@ -1,0 +1,76 @@
+"""An agent's ZeroMQ links: one socket on which it listens, and one that dials each neighbour."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import msgpack
+import zmq
+
+from agentnet.runtime.exchange import Drops
+from agentnet.runtime.messages import Status
+from agentnet.runtime.security import Context, Gate, KeyPair, Socket, secure_client
+from agentnet.runtime.sockets import bind, new_socket, offer
+from agentnet.runtime.uplink import Uplink
+
+WAKE_MS = 100  # the longest that an agent blocks before it looks at the clock
+
+
+class PeerLinks:
+    def __init__(
+        self, context: Context, uplink: Uplink, name: str, address: str, keys: KeyPair | None, record: Path | None
+    ) -> None:
+        self._context, self._uplink, self._name, self._address, self._keys = context, uplink, name, address, keys
+        self.inbox: Socket | None = None
+        self._outboxes: dict[str, Socket] = {}
+        self._gate: Gate | None = None
+        self._record: BinaryIO | None = record.open("ab", buffering=0) if record else None
+
+    def listen(self, neighbour_keys: dict[str, str], frame_limit: int) -> str:
+        self._neighbour_keys, self._frame_limit = neighbour_keys, frame_limit
+        self.inbox = inbox = new_socket(self._context, zmq.PULL, self._address)
+        inbox.rcvtimeo = WAKE_MS
+        if self._keys:
+            self._gate = Gate(inbox, self._keys, neighbour_keys, self._name)
+        return bind(inbox, self._address)
+
+    def dial(self, neighbour: str, address: str) -> None:
+        if neighbour in self._outboxes:
+            self._outboxes[neighbour].close()
+        self._outboxes[neighbour] = outbox = new_socket(self._context, zmq.PUSH, address)
+        if self._keys:
+            secure_client(outbox, self._keys, self._neighbour_keys[neighbour])
+        outbox.connect(address)
+
+    def send(self, neighbour: str, frame: bytes) -> None:
+        offer(self._outboxes[neighbour], frame)
+        if self._record:
+            self._record.write(msgpack.packb((neighbour, frame)))
+
+    def report(self, status: Status) -> None:
+        self._uplink.send(status)
+
+    def receive(self, drops: Drops) -> tuple[bytes, str | None] | None:
+        """The next frame and the owner of its key, or None if none came within a moment."""
+        assert self.inbox
+        try:
+            if self._gate:
+                sealed = self.inbox.recv(copy=False)
+                frame, sender = sealed.bytes, self._gate.owner(sealed)
+            else:
+                frame, sender = self.inbox.recv(), None
+        except zmq.Again:
+            return None
+        if len(frame) > self._frame_limit:
+            drops.note(sender or "an unnamed peer", "oversized", f"{len(frame)} bytes")
+            return None
+        return frame, sender
+
+    def close(self, linger_ms: int) -> None:
+        for outbox in self._outboxes.values():
+            outbox.close(linger_ms)
+        if self.inbox:
+            self.inbox.close()
+        if self._gate:
+            self._gate.close()
+        if self._record:
+            self._record.close()

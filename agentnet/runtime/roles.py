@@ -1,0 +1,23 @@
+"""Joins an agent's private part to the method that plays it."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from agentnet.methods.registry import create_method
+from agentnet.model.scenario import DevicePart
+from agentnet.runtime import codec
+from agentnet.runtime.agent_machine import Role
+
+
+def shared_digests(public_terms: Mapping[str, object], method: str) -> dict[str, str]:
+    return codec.digests({**public_terms, "method": method})
+
+
+def role_of(part: DevicePart, method: str) -> Role:
+    return Role(
+        part.name,
+        shared_digests(part.public_terms(), method),
+        codec.digests(part.cluster_terms()),
+        codec.digest(part),
+        partial(create_method, part),
+    )

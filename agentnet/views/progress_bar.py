@@ -1,0 +1,48 @@
+"""A run's progress on standard error: a bar in a terminal, and a plain line now and then elsewhere."""
+
+import math
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from agentnet.runtime.snapshot import Snapshot
+
+_LINE_EVERY = 5.0
+
+
+class ProgressBar:
+    """The bar is the way from an error of 1 to the tolerance, on a log scale."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._console = Console(stderr=True, highlight=False)
+        columns = BarColumn(24), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        self._bar = Progress(*columns, console=self._console, transient=True, disable=not self._console.is_terminal)
+        self._task = self._bar.add_task("starting", total=1.0)
+        self._printed_at = -math.inf
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()
+
+    def show(self, snapshot: Snapshot) -> None:
+        text, done = f"round {snapshot.round:,}", 0.0
+        if not snapshot.round:
+            text = f"{snapshot.joined} of {snapshot.agents} agents have joined"
+        elif snapshot.history:
+            latest = snapshot.history[-1]
+            text += f", residual {latest.residual:.1e}"
+            if latest.error < 1:
+                text += f", error about {latest.error:.0e}"
+                done = math.log(max(latest.error, self._tolerance)) / math.log(self._tolerance)
+        self._bar.update(self._task, description=text, completed=min(done, 0.99))
+        if not self._console.is_terminal and time.monotonic() - self._printed_at >= _LINE_EVERY:
+            self._printed_at = time.monotonic()
+            self._console.print(text, markup=False)

@@ -1,0 +1,39 @@
+"""A result in words, the same in the terminal and in the report."""
+
+import numpy as np
+
+from agentnet.model.ledger import Ending
+from agentnet.model.result import MicrogridResult, Result, RunSummary
+
+
+def amount(value: float) -> str:
+    """About six figures, whatever the unit."""
+    size = abs(value)
+    if not size:
+        return "0"
+    if size >= 1e12 or size < 1e-2:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if size >= 1e5 else f"{value:,.2f}" if size >= 1 else f"{value:.4f}"
+
+
+def verdict(result: RunSummary) -> str:
+    """Why the run stopped, and what to do if that was not the equilibrium."""
+    if not result.rounds:
+        return f"Solved centrally in {result.round_seconds:.2f} s."
+    took = f"{result.rounds:,} rounds of {result.method} ({result.round_seconds:.2f} s)"
+    if result.status is Ending.CONVERGED:
+        return f"Converged in {took}: the estimated error is below {result.tolerance:g}."
+    residual = "no residual yet" if result.residual is None else f"a residual of {result.residual:.1e}"
+    if result.status is Ending.DIVERGED:
+        return f"Not converged: diverged after {took}, with {residual}. Leave --step out, or make it smaller."
+    return f"Not converged: reached the round limit after {took}, with {residual}. Raise --max-rounds."
+
+
+def energies(grid: MicrogridResult, hours: float) -> tuple[float, float]:
+    """The net import and the generation, over the whole horizon."""
+    generation = np.sum([device.power for device in grid.devices.values() if device.energy is None])
+    return hours * float(grid.imports.sum()), hours * float(generation)
+
+
+def remarks(result: Result) -> list[str]:
+    return []

@@ -1,0 +1,134 @@
+"""Scenarios with known answers, and a judge of results that shares no code with the product."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from agentnet import study
+from agentnet.files.result_files import render_files
+from agentnet.files.scenario_file import parse_scenario
+from agentnet.model.options import Options
+
+ROOT = Path(__file__).parent.parent.parent
+KINDS = ("generator", "battery", "renewable")
+
+
+def case_path(name):
+    bundled = ROOT / "configs" / f"{name}.toml"
+    return bundled if bundled.exists() else ROOT / "tests" / "cases" / f"{name}.toml"
+
+
+def case(name):
+    return tomllib.loads(case_path(name).read_text(encoding="utf-8"))
+
+
+def expected(name):
+    return json.loads((ROOT / "tests" / "cases" / f"{name}.expected.json").read_bytes())
+
+
+def write(folder, document, name="scenario.toml"):
+    (folder / name).write_text(tomli_w.dumps(document), encoding="utf-8")
+    return folder / name
+
+
+def scenario_of(document):
+    return parse_scenario(document, Path("scenario.toml"))
+
+
+def as_json(result):
+    return json.loads(render_files(result)["result.json"])
+
+
+def play(document, method, **options):
+    return as_json(study.run_here(scenario_of(document), Options(method, **options), lambda snapshot: None))
+
+
+def solve(document, method="potential"):
+    return as_json(study.solve(scenario_of(document), Options(method)))
+
+
+def devices(grid):
+    return [(kind, device) for kind in KINDS for device in grid.get(kind, [])]
+
+
+def relative(found, wanted):
+    return np.linalg.norm(np.subtract(found, wanted)) / (np.linalg.norm(wanted) or 1)
+
+
+def strategy_error(result, answer):
+    def flat(source):
+        grids = [(source["microgrids"][name], grid["devices"]) for name, grid in answer["microgrids"].items()]
+        return np.ravel([s for g, names in grids for s in (g["import"], *(g["devices"][n]["power"] for n in names))])
+
+    return relative(flat(result), flat(answer))
+
+
+def error_where_unique(document, result, answer):
+    """Like strategy_error, but only over what all equilibria share: series whose cost is strictly convex."""
+    misses, whole = [0.0], []
+    for spec in document["microgrid"]:
+        found, wanted = (source["microgrids"][spec["name"]] for source in (result, answer))
+        series = [(found["import"], wanted["import"], document["market"]["slope"])]
+        for _, device in devices(spec):
+            powers = (source["devices"][device["name"]]["power"] for source in (found, wanted))
+            series.append((*powers, device.get("a", 0)))
+        misses += [np.linalg.norm(np.subtract(one, other)) for one, other, curvature in series if curvature]
+        whole += [other for _, other, _ in series]
+    return np.linalg.norm(misses) / np.linalg.norm(whole)
+
+
+def cost_error(result, answer):
+    pairs = np.array([(result["microgrids"][name]["cost"], g["cost"]) for name, g in answer["microgrids"].items()])
+    return np.abs(pairs[:, 0] - pairs[:, 1]).sum() / (np.abs(pairs[:, 1]).sum() or 1)
+
+
+def violations(document, result):
+    """The worst breach of a device's limit and of a balance, each as a share of its microgrid's peak demand."""
+    hours, of_limits, of_balance = document["horizon"].get("slot_minutes", 60) / 60, [0.0], [0.0]
+    for spec in document["microgrid"]:
+        grid, peak = result["microgrids"][spec["name"]], np.abs(spec["demand"]).max() or 1
+        bought = np.array(grid["import"])
+        excesses = [bought - spec.get("import_max", np.inf), -bought - spec.get("export_max", np.inf)]
+        for kind, device in devices(spec):
+            excesses += _excesses(kind, device, grid["devices"][device["name"]], hours)
+        supply = bought + np.sum([device["power"] for device in grid["devices"].values()], axis=0)
+        of_limits.append(max(np.max(excess, initial=0) for excess in excesses) / peak)
+        of_balance.append(np.abs(supply - spec["demand"]).max() / peak)
+    return max(of_limits), max(of_balance)
+
+
+def _excesses(kind, spec, schedule, hours):
+    power = np.array(schedule["power"])
+    if kind == "renewable":
+        return [-power, power - spec["available"]]
+    if kind == "generator":
+        rate = np.diff(power) / hours
+        ramps = [rate - spec.get("ramp_up", np.inf), -rate - spec.get("ramp_down", np.inf)]
+        return [np.subtract(spec.get("min", 0), power), power - spec["max"], *ramps]
+    charge, discharge, energy = (np.array(schedule[key]) for key in ("charge", "discharge", "energy"))
+    before = np.concatenate([[spec["initial_energy"]], energy[:-1]])
+    stored = hours * (charge * spec.get("charge_efficiency", 1) - discharge / spec.get("discharge_efficiency", 1))
+    return [
+        np.abs(discharge - charge - power),
+        np.abs(spec.get("retention", 1) ** hours * before + stored - energy),
+        *(-charge, -discharge, charge - spec["charge_max"], discharge - spec["discharge_max"]),
+        *(spec.get("min_energy", 0) - energy, energy - spec["capacity"]),
+        np.abs(energy[-1:] - spec["initial_energy"]) - spec.get("final_tolerance", 0),
+    ]
+
+
+def assert_right(result, document, answer, tolerance=1e-5):
+    assert result["status"] == "converged"
+    assert strategy_error(result, answer) <= tolerance
+    assert relative(result["price"], answer["price"]) <= 10 * tolerance
+    assert cost_error(result, answer) <= 10 * tolerance
+    of_limits, of_balance = violations(document, result)
+    assert of_limits <= 1e-6
+    assert of_balance <= tolerance
+
+
+def assert_solves(result, name):
+    assert_right(result, case(name), expected(name))
