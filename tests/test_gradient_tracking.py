@@ -122,10 +122,10 @@ def test_a_tiny_step_is_not_mistaken_for_convergence(step):
 
 
 def test_the_automatic_step_shrinks_where_the_first_one_swings():
-    # With equal curvatures on an even ring, the step must be below 2 / (9 L).
+    # The market's curvature is common to all agents. On an even ring, that needs a step well below the first.
     units = [{"name": f"g{n}", "a": 0.01, "b": 8 + 0.1 * n, "max": 600} for n in range(8)]
-    grid = {"name": "ring", "demand": 2400, "import_max": 0, "export_max": 0, "topology": "ring", "generator": units}
-    document = {"horizon": {"slots": 1}, "network": {"topology": "ring"}, "microgrid": [grid]}
+    grid = {"name": "ring", "demand": 2400, "topology": "ring", "generator": units}
+    document = {"horizon": {"slots": 1}, "market": {"slope": 0.5}, "network": {"topology": "ring"}, "microgrid": [grid]}
     result = cases.play(document, METHOD)
     cases.assert_right(result, document, oracle.Game(document).equilibrium())
     assert result["convergence"][-1]["step"] < result["convergence"][0]["step"]
