@@ -1,7 +1,8 @@
 """Names and defaults that the commands show. Nothing is imported here, so that --help is instant."""
 
+PRICE_CONSENSUS = "price-consensus"
 GRADIENT_TRACKING = "gradient-tracking"
-METHODS = (GRADIENT_TRACKING,)
+METHODS = (PRICE_CONSENSUS, GRADIENT_TRACKING)
 POTENTIAL = "potential"
 PROJECTED_GRADIENT = "projected-gradient"
 CENTRAL_METHODS = (POTENTIAL, PROJECTED_GRADIENT)

@@ -56,7 +56,7 @@ def _device_regret(part: DevicePart, decisions: Vector, price: Vector) -> float:
 
     # Pricing the rows gives a valid bound for any multipliers, and those of a best response make it tight.
     # The response is drawn weakly towards the schedule, because with linear costs it need not be unique.
-    pull = 1e-3 * (largest(linear) or 1.0) / (largest(decisions) or largest(region.upper) or 1.0)
+    pull = 1e-3 * (largest(linear) or 1.0) / part.microgrid.power_scale(part.horizon)
     qp = RepeatedQp(region, sparse.diags(region.padded(2 * cost.quadratic + pull)))
     qp.solve(linear - pull * point)
     bound = np.where(qp.multipliers > 0, region.row_upper, region.row_lower)

@@ -1,0 +1,50 @@
+"""One device's answer to a price, where its slots are coupled by ramps or stored energy."""
+
+import numpy as np
+from scipy import sparse
+
+from agentnet.methods.qp import RepeatedQp
+from agentnet.model.arrays import Sparse, Vector
+from agentnet.model.devices.base import HourlyCost
+from agentnet.model.polyhedron import Polyhedron
+
+# With linear costs, a battery's power does not fix its charge and discharge. This weak pull towards the
+# last answer does, and it vanishes at rest.
+_PULL = 1e-6
+
+
+class CoupledResponse:
+    """Minimises cost(v) + (stiffness / 2) ‖power(v) − aim‖² over the device's set."""
+
+    def __init__(self, region: Polyhedron, cost: HourlyCost, signs: tuple[float, ...]) -> None:
+        self._region, self._cost, self._signs = region, cost, np.array(signs)
+        self._slots = len(region.strategy) // len(signs)
+        self._linear = np.zeros(region.size)
+        self._on_decisions = self._linear[: len(region.strategy)].reshape(len(signs), self._slots)
+        self._cost_slope = cost.linear.reshape(self._on_decisions.shape)
+        self._stiffness = 1.0
+        self._qp = RepeatedQp(region, self._hessian())
+
+    def set_stiffness(self, stiffness: float) -> None:
+        if stiffness != self._stiffness:
+            self._stiffness = stiffness
+            self._qp.set_hessian(self._hessian())
+
+    def __call__(self, aim: Vector, decisions: Vector) -> Vector:
+        """Overwrite `decisions` with the answer, and return its power."""
+        blocks = decisions.reshape(self._on_decisions.shape)
+        pulls = self._signs[:, None] * aim
+        pulls += _PULL * blocks
+        pulls *= self._stiffness
+        np.subtract(self._cost_slope, pulls, out=self._on_decisions)
+        decisions[:] = self._qp.solve(self._linear)[: len(decisions)]
+        return self._signs.dot(blocks)  # type: ignore[no-any-return]
+
+    def _hessian(self) -> Sparse:
+        blocks, slots = len(self._signs), self._slots
+        coupling = self._stiffness * (np.outer(self._signs, self._signs) + _PULL * np.eye(blocks))
+        entries = np.repeat(coupling[:, :, None], slots, axis=2)
+        entries[range(blocks), range(blocks)] += 2 * self._cost.quadratic.reshape(blocks, slots)
+        row, column, slot = np.indices(entries.shape).reshape(3, -1)
+        size = self._region.size
+        return sparse.coo_matrix((entries.ravel(), (row * slots + slot, column * slots + slot)), (size, size))
