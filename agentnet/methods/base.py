@@ -23,7 +23,7 @@ class Method(Protocol):
         """What goes to the neighbours in W, and to those in V^h. Neither changes its length."""
 
     def step(self, world: Matrix, cluster: Matrix) -> None:
-        """Advance one round on the neighbours' messages: a row each, in the seat's order."""
+        """Advance one round on the neighbours' messages: a row each, in the seat's order, on loan for the call."""
 
     def contribution(self) -> Contribution:
         """This agent's part of the answer as it stands."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from agentnet.methods.qp import RepeatedQp
-from agentnet.model.arrays import Sparse, Vector
+from agentnet.model.arrays import Vector
 from agentnet.model.devices.base import HourlyCost
 from agentnet.model.polyhedron import Polyhedron
 
@@ -17,18 +17,24 @@ class CoupledResponse:
     """Minimises cost(v) + (stiffness / 2) ‖power(v) − aim‖² over the device's set."""
 
     def __init__(self, region: Polyhedron, cost: HourlyCost, signs: tuple[float, ...]) -> None:
-        self._region, self._cost, self._signs = region, cost, np.array(signs)
-        self._slots = len(region.strategy) // len(signs)
+        self._signs = np.array(signs)
         self._linear = np.zeros(region.size)
-        self._on_decisions = self._linear[: len(region.strategy)].reshape(len(signs), self._slots)
+        self._on_decisions = self._linear[: len(region.strategy)].reshape(len(signs), -1)
         self._cost_slope = cost.linear.reshape(self._on_decisions.shape)
         self._stiffness = 1.0
-        self._qp = RepeatedQp(region, self._hessian())
+
+        blocks, slots = self._on_decisions.shape
+        row, column, slot = np.indices((blocks, blocks, slots)).reshape(3, -1)
+        self._coupling = self._signs[row] * self._signs[column] + _PULL * (row == column)
+        self._curvature = 2 * cost.quadratic[row * slots + slot] * (row == column)
+        positions = row * slots + slot, column * slots + slot
+        hessian = sparse.coo_matrix((self._curvature + self._coupling, positions), (region.size, region.size))
+        self._qp = RepeatedQp(region, hessian)
 
     def set_stiffness(self, stiffness: float) -> None:
         if stiffness != self._stiffness:
             self._stiffness = stiffness
-            self._qp.set_hessian(self._hessian())
+            self._qp.set_hessian(self._curvature + stiffness * self._coupling)
 
     def __call__(self, aim: Vector, decisions: Vector) -> Vector:
         """Overwrite `decisions` with the answer, and return its power."""
@@ -39,12 +45,3 @@ class CoupledResponse:
         np.subtract(self._cost_slope, pulls, out=self._on_decisions)
         decisions[:] = self._qp.solve(self._linear)[: len(decisions)]
         return self._signs.dot(blocks)  # type: ignore[no-any-return]
-
-    def _hessian(self) -> Sparse:
-        blocks, slots = len(self._signs), self._slots
-        coupling = self._stiffness * (np.outer(self._signs, self._signs) + _PULL * np.eye(blocks))
-        entries = np.repeat(coupling[:, :, None], slots, axis=2)
-        entries[range(blocks), range(blocks)] += 2 * self._cost.quadratic.reshape(blocks, slots)
-        row, column, slot = np.indices(entries.shape).reshape(3, -1)
-        size = self._region.size
-        return sparse.coo_matrix((entries.ravel(), (row * slots + slot, column * slots + slot)), (size, size))

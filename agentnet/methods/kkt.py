@@ -1,4 +1,4 @@
-"""Linear systems of one sparsity pattern, solved again and again with different rows switched off."""
+"""Linear systems of one sparsity pattern, solved again and again with other entries and other unknowns."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from agentnet.model.arrays import Mask, Sparse, Vector
+from agentnet.model.arrays import Indices, Mask, Vector
 
 Solve: TypeAlias = Callable[[Vector], Vector]
 
@@ -17,43 +17,43 @@ _NARROW_BAND = 8
 
 
 class SwitchedSystem:
-    """A symmetric matrix in which any row can be replaced by the identity's.
+    """A symmetric pattern with a full diagonal, in which any unknown can be switched off with its equation.
 
+    It works on bare arrays of entries, because making a scipy.sparse matrix costs more than a small solve.
     One device's system is a narrow band, which LAPACK factorises many times faster than a general sparse LU.
     """
 
-    def __init__(self, matrix: Sparse) -> None:
-        """Every diagonal entry of `matrix` must be stored."""
-        self._matrix = matrix = sparse.csc_matrix(matrix)
-        size = matrix.shape[0]
-        self._rows = matrix.indices.astype(np.intp)
-        columns = np.repeat(np.arange(size), np.diff(matrix.indptr))
-        self._identity = (self._rows == columns).astype(np.float64)
-        self._order = reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.intp)
-        self._place = np.argsort(self._order)
-        offsets = self._place[self._rows] - self._place[columns]
-        self._band = int(np.abs(offsets).max())
-        self._band_shape = (size, 3 * self._band + 1)
-        self._band_places = self._place[columns] * self._band_shape[1] + 2 * self._band + offsets
+    def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
+        """A position may be listed more than once."""
+        positions, self._entry_of = np.unique(rows.astype(np.intp) * size + columns, return_inverse=True)
+        self.rows, self._columns = np.divmod(positions, size)
+        self._row_starts = np.searchsorted(self.rows, np.arange(size))
+        self.identity = (self.rows == self._columns).astype(np.float64)
+        pattern = sparse.csr_matrix((np.ones(len(positions)), (self.rows, self._columns)), (size, size))
+        self._order = reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.intp)
+        place = np.argsort(self._order)
+        self._band = int(np.abs(place[self.rows] - place[self._columns]).max())
 
-    def factorise(self, switched_on: Mask) -> Solve:
-        entries = np.where(switched_on[self._rows], self._matrix.data, self._identity)
-        return self._banded(entries) if self._band <= _NARROW_BAND else self._general(entries)
+    def entries(self, values: Vector) -> Vector:
+        """A matrix's entries, from a value for each listed position."""
+        return np.bincount(self._entry_of, values).astype(np.float64)
 
-    def _banded(self, entries: Vector) -> Solve:
-        band, order, place = self._band, self._order, self._place
-        storage = np.zeros(self._band_shape)
-        storage.put(self._band_places, entries)
-        factors, pivots, _ = dgbtrf(storage.T, band, band, overwrite_ab=True)
+    def multiply(self, entries: Vector, vector: Vector) -> Vector:
+        return np.add.reduceat(entries * vector[self._columns], self._row_starts)
 
-        def solve(right_side: Vector) -> Vector:
-            solution: Vector = dgbtrs(factors, band, band, right_side[order], pivots, overwrite_b=True)[0]
-            return solution[place]
-
-        return solve
-
-    def _general(self, entries: Vector) -> Solve:
-        matrix = sparse.csc_matrix((entries, self._matrix.indices, self._matrix.indptr), self._matrix.shape, copy=True)
-        matrix.eliminate_zeros()
-        solve: Solve = splu(matrix, permc_spec="COLAMD", relax=1, panel_size=1).solve
-        return solve
+    def factorise(self, entries: Vector, switched_on: Mask) -> tuple[Indices, Solve]:
+        """The unknowns that are switched on, and a solver for the system in those alone, in that order."""
+        unknowns = self._order[switched_on[self._order]]
+        size, kept = len(unknowns), switched_on[self.rows] & switched_on[self._columns]
+        if not size:
+            return unknowns, np.copy
+        place = np.empty_like(self._order)
+        place[unknowns] = np.arange(size)
+        rows, columns, band = place[self.rows[kept]], place[self._columns[kept]], self._band
+        if band > _NARROW_BAND:
+            matrix = sparse.csc_matrix((entries[kept], (rows, columns)), (size, size))
+            return unknowns, splu(matrix, relax=1, panel_size=1).solve
+        storage = np.zeros((3 * band + 1, size), order="F")
+        storage[2 * band + rows - columns, columns] = entries[kept]
+        factors, pivots, _ = dgbtrf(storage, band, band, overwrite_ab=True)
+        return unknowns, lambda right_side: dgbtrs(factors, band, band, right_side, pivots)[0]

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from agentnet.methods import price_round as row
 from agentnet.methods.device_response import CoupledResponse
-from agentnet.model.arrays import Matrix, Vector, largest
+from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.roster import Seat
 from agentnet.model.scenario import DevicePart
 
@@ -49,7 +49,7 @@ class PriceIterate:
         self._world_gaps = np.zeros((len(seat.world.weights), slots))
 
         region, unbounded = part.device.feasible_set(part.horizon), np.full(slots, np.inf)
-        is_plain = region.is_box and part.device.SIGNS == (1.0,)
+        is_plain = region.is_box and part.device.SIGNS == (1.0,) and not np.ptp(self._cost.quadratic)
         self._coupled = None if is_plain else CoupledResponse(region, self._cost, part.device.SIGNS)
         least, most = (region.lower, region.upper) if is_plain else (-unbounded, unbounded)
         self._lower = np.array([least, -grid.export_max / members, -unbounded])
@@ -57,15 +57,11 @@ class PriceIterate:
 
         table = np.zeros((row.ROWS, slots))
         table[row.DEMAND], table[row.BASE_PRICE] = grid.demand / members, part.market.base_price
+        table[row.COST_SLOPE] = self._cost.linear[:slots]
         self._change = np.zeros_like(table[row.ITERATE])
-        sizes = (
-            len(region.strategy),
-            self._change.size,
-            self._change.size,
-            self._cluster_gaps.size,
-            self._world_gaps.size,
-        )
-        self.restore(IterateState(table.ravel(), *map(np.zeros, sizes)))
+        anchor, summed = np.zeros((2, self._change.size))
+        spreads = np.zeros(self._cluster_gaps.size), np.zeros(self._world_gaps.size)
+        self.restore(IterateState(table.ravel(), np.zeros(len(region.strategy)), anchor, summed, *spreads))
 
     def restore(self, state: IterateState) -> None:
         """Take over a state. The views made here spare each round from making them."""
@@ -90,8 +86,8 @@ class PriceIterate:
         if self._coupled:
             self._coupled.set_stiffness(maps.stiffness)
         else:  # a plain device's cost only shifts and scales its aim, and a clip does the rest
-            curvature = maps.stiffness + 2 * self._cost.quadratic
-            self._shrink, self._shift = maps.stiffness / curvature, self._cost.linear / curvature
+            self._to_aims[row.POWER, row.COST_SLOPE] = -1 / maps.stiffness
+            self._to_aims[row.POWER] *= maps.stiffness / (maps.stiffness + 2 * self._cost.quadratic[0])
 
     def advance(self, prices: Matrix, markups: Matrix) -> None:
         """One round, on the prices of the neighbours in V^h and the mark-ups of those in W."""
@@ -111,10 +107,7 @@ class PriceIterate:
         responses = self._to_aims.dot(self._inputs, self._responses)
         if self._coupled:
             self.power[:] = self._coupled(self.power, self.state.decisions)
-        else:
-            self.power *= self._shrink
-            self.power -= self._shift
-        np.minimum(np.maximum(responses, self._lower, out=responses), self._upper, out=responses)
+        np.minimum(np.maximum(responses, self._lower), self._upper, out=responses)
 
     def begin_stretch(self, from_mean: bool) -> None:
         state = self.state
@@ -144,14 +137,14 @@ class PriceIterate:
     def sizes(self) -> tuple[float, float, float, float]:
         """The squared lengths of the schedule, the price and the mark-up, and the highest price."""
         schedule = self.power.dot(self.power) + self._seat.cluster.size * self.import_share.dot(self.import_share)
-        return schedule, self.price.dot(self.price), self.markup.dot(self.markup), largest(self.price)
+        return schedule, self.price.dot(self.price), self.markup.dot(self.markup), max(map(abs, self.price.tolist()))
 
     def _motion(self, move: Matrix, cluster_gaps: Matrix, world_gaps: Matrix) -> Motion:
-        def squared(values: Matrix) -> float:
-            return float(np.vdot(values, values))
+        def squared(values: Vector) -> float:
+            return float(values.dot(values))
 
         def flows(weights: Vector, gaps: Matrix, penalty: float) -> float:
-            return float(weights.dot(gaps * gaps).sum()) * (_RELAXATION / penalty) ** 2 / 4 if penalty else 0.0
+            return sum(weights.dot(gaps * gaps).tolist(), 0.0) * (_RELAXATION / penalty) ** 2 / 4 if penalty else 0.0
 
         u, p, total = move[row.POWER], move[row.IMPORT], move[row.TOTAL]
         return Motion(

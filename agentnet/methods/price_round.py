@@ -14,8 +14,8 @@ from agentnet.model.arrays import Matrix
 # price λ, the market's mark-up μ, and the trackers s and r, whose sums over V^h and over W stay zero.
 POWER, IMPORT, TOTAL, PRICE, MARKUP, CLUSTER_TRACKER, MARKET_TRACKER = range(7)
 # Σ_j v_ij (λ_j − λ) and Σ_j w_ij (μ_j − μ), then constants, then the next u, p and P.
-PRICE_PULL, MARKUP_PULL, DEMAND, BASE_PRICE, NEXT_POWER, NEXT_IMPORT, NEXT_TOTAL = range(7, 14)
-ITERATE, INPUTS, RESPONSES, ROWS = slice(7), slice(11), slice(11, 14), 14
+PRICE_PULL, MARKUP_PULL, DEMAND, BASE_PRICE, COST_SLOPE, NEXT_POWER, NEXT_IMPORT, NEXT_TOTAL = range(7, 15)
+ITERATE, INPUTS, RESPONSES, ROWS = slice(7), slice(12), slice(12, 15), 15
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,17 @@ class RoundMaps:
 
 def round_maps(c_h: float, c_m: float, slope: float, members: int, agents: int, is_island: bool) -> RoundMaps:
     """With c_m = 0 the market is left out: at a fixed price, the microgrids do not affect each other."""
-    u, p, total, price, markup, s, r, price_pull, markup_pull, demand, base, u_next, p_next, total_next = np.eye(ROWS)
+    u, p, total, price, markup, s, r, price_pull, markup_pull, demand, base, _, u_next, p_next, total_next = np.eye(
+        ROWS
+    )
     s_change = -price_pull / (2 * c_h)
     r_change = -markup_pull / (2 * c_m) if c_m else 0 * r
 
     def price_change(u: Matrix, p: Matrix) -> Matrix:
-        return price_pull / 2 + c_h * (demand - u - p - s - s_change)  # type: ignore[no-any-return]
+        return price_pull / 2 + c_h * (demand - u - p - s - s_change)
 
     def markup_change(p: Matrix, total: Matrix) -> Matrix:
-        return markup_pull / 2 + c_m * (p - total - r - r_change)  # type: ignore[no-any-return]
+        return markup_pull / 2 + c_m * (p - total - r - r_change)
 
     # Two variables answer each price at once, so each moves half as far. On an island the device is alone.
     stiffness = c_h if is_island else 2 * c_h

@@ -46,16 +46,25 @@ class RepeatedQp:
         self._at_lower, self._at_upper = self._is_equality, np.zeros_like(self._is_equality)
         self._slack, self._scale = 0.0, 1.0
         self.osqp_calls = 0
-        self.set_hessian(hessian)
 
-    def set_hessian(self, hessian: Sparse) -> None:
-        """Change H, and keep the active set as the next guess."""
-        rows, scale = self._region.rows, float(hessian.diagonal().max()) or 1.0
+        self._hessian, rows = hessian.tocoo(copy=True), region.rows.tocoo()
+        diagonal, shifted = np.arange(len(self._lower)), rows.row + region.size
+        self._system = SwitchedSystem(
+            len(diagonal),
+            np.concatenate([self._hessian.row, shifted, rows.col, diagonal]),
+            np.concatenate([self._hessian.col, rows.col, shifted, diagonal]),
+        )
+        self._other_values = np.concatenate([rows.data, rows.data, np.zeros(len(diagonal))])
+        self.set_hessian(self._hessian.data)
+
+    def set_hessian(self, values: Vector) -> None:
+        """Give H new values, in the order of its first COO form. The active set stays, as the next guess."""
+        system, scale = self._system, float(values.max(initial=0.0)) or 1.0
         self._point[self._region.size :] *= self._scale / scale
-        self._scale, self._hessian = scale, hessian / scale
-        kkt = sparse.bmat([[self._hessian, rows.T], [rows, None]], format="csr")
-        self._system = SwitchedSystem(kkt + sparse.diags(self._shift))
-        self._test = (sparse.identity(len(self._shift)) - sparse.diags(np.sign(self._shift)) @ kkt).tocsr()
+        self._scale, self._hessian.data = scale, values / scale
+        kkt = system.entries(np.concatenate([self._hessian.data, self._other_values]))
+        shift = self._shift[system.rows]
+        self._regular_kkt, self._test = kkt + shift * system.identity, system.identity - np.sign(shift) * kkt
         self._osqp: Any = None
         self._activate(self._at_lower, self._at_upper)
 
@@ -65,8 +74,8 @@ class RepeatedQp:
         return self._point[self._region.size :] * self._scale
 
     def solve(self, linear: Vector) -> Vector:
-        size = self._region.size
-        np.multiply(linear, 1 / self._scale, out=self._linear[:size])
+        size = len(linear)
+        np.divide(linear, self._scale, self._linear[:size])
         if not self._correct_active_set():
             self._ask_osqp()
         return self._point[:size]
@@ -74,20 +83,26 @@ class RepeatedQp:
     def _activate(self, at_lower: Mask, at_upper: Mask) -> None:
         self._at_lower, self._at_upper = at_lower, at_upper
         unknown = (at_lower | at_upper) ^ self._is_variable  # free variables, and active rows' multipliers
-        self._solve = self._system.factorise(unknown)
-        self._unknown = unknown.astype(np.float64)
-        self._bounds = np.where(at_lower, self._lower, np.where(at_upper, self._upper, 0.0))
+        self._unknowns, self._solve = self._system.factorise(self._regular_kkt, unknown)
+        bounds = np.where(at_lower, self._lower, np.where(at_upper, self._upper, 0.0))
+        self._known = np.where(unknown, 0.0, bounds)
+        self._right_side = bounds - self._system.multiply(self._regular_kkt, self._known)
         self._floor = np.where(at_lower, -np.inf, np.where(at_upper, self._upper, self._lower)) - self._slack
         open_above = at_upper | self._is_equality
         self._ceiling = np.where(open_above, np.inf, np.where(at_lower, self._lower, self._upper)) + self._slack
 
     def _solution_near(self, point: Vector) -> Vector:
-        return self._solve(self._bounds + self._unknown * (self._shift * point - self._linear))
+        right_side = self._shift * point
+        right_side += self._right_side
+        right_side -= self._linear
+        solution = self._known.copy()
+        solution[self._unknowns] = self._solve(right_side[self._unknowns])
+        return solution
 
     def _correct_active_set(self) -> bool:
         for update in range(_UPDATES):
             point = self._solution_near(self._point)
-            test = self._test @ point - self._linear
+            test = self._system.multiply(self._test, point) - self._linear
             below, above = test < self._floor, test > self._ceiling
             wrong = below | above
             if not np.count_nonzero(wrong):

@@ -43,7 +43,6 @@ class Agent:
         self._links = PeerLinks(self._context, self._uplink, role.name, setup.bind, setup.coordinator.own_keys, record)
         store = FolderStore(Path(setup.state_folder))
         self._machine = AgentMachine(role, self._links, store, time.monotonic, random.SystemRandom())
-        self._tended_at = time.monotonic()
         self._stopped = threading.Event()
 
     def run(self) -> Dismiss:
@@ -71,20 +70,20 @@ class Agent:
         while machine.dismissal is None:
             if machine.phase is not Phase.RUNNING:
                 self._idle()
-            elif not machine.advance() and (received := links.receive(machine.drops)):
-                machine.hear(*received)
-            if time.monotonic() - self._tended_at > WAKE_MS / 1000:
+            elif missing := machine.advance():
+                machine.hear(links.receive(missing, machine.drops))
+            if time.monotonic() >= machine.next_tick:
                 self._tend()
         return machine.dismissal
 
     def _idle(self) -> None:
         """Wait on the coordinator, while answering neighbours that still need our last frames."""
         sockets = [(socket, zmq.POLLIN) for socket in (self._uplink.socket, self._links.inbox) if socket]
-        for socket, _ in zmq.zmq_poll(sockets, 2 * WAKE_MS):
+        for socket, _ in zmq.zmq_poll(sockets, WAKE_MS):
             if socket is not self._links.inbox:
                 self._take_orders()
-            elif received := self._links.receive(self._machine.drops):
-                self._machine.hear(*received)
+            else:
+                self._machine.hear(self._links.receive(1, self._machine.drops))
 
     def _take_orders(self) -> None:
         for frame in self._uplink.receive():
@@ -106,7 +105,7 @@ class Agent:
         self._take_orders()
         uplink.tend()
         machine.tick()
-        now = self._tended_at = time.monotonic()
+        now = time.monotonic()
         if machine.phase is Phase.JOINING and uplink.is_key_refused:
             raise RunError(uplink.trouble())
         # While it can be heard, the coordinator keeps the deadlines: it alone knows who is to blame.
@@ -117,7 +116,7 @@ class Agent:
     def _pulse_while_busy(self) -> None:
         uplink = None
         while not self._stopped.wait(HEARTBEAT):
-            if time.monotonic() - self._tended_at > HEARTBEAT:
+            if time.monotonic() - self._machine.next_tick > HEARTBEAT * 0.6:
                 uplink = uplink or Uplink(self._context, self._setup.coordinator)
                 uplink.send(Pulse(self._name, self._machine.life))
             elif uplink:

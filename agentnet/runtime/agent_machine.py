@@ -2,7 +2,7 @@
 
 import logging
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -35,6 +35,7 @@ from agentnet.runtime.messages import (
 log = logging.getLogger(__name__)
 
 _REDIAL_AFTER = 3  # unanswered nudges
+_read_peer_frame = codec.decoder(PeerMessage)
 
 
 class Links(Protocol):
@@ -77,8 +78,7 @@ class AgentMachine:
         self._marks: list[Mark] = []
         self._neighbours: frozenset[str] = frozenset()
         self._before_start: dict[str, PeerMessage] = {}
-        self.moved_at = self._nudged_at = clock()
-        self._report_due = 0.0
+        self.moved_at = self._nudged_at = self.next_tick = clock()
 
     @property
     def waiting_for(self) -> tuple[str, ...]:
@@ -99,38 +99,39 @@ class AgentMachine:
             case Dismiss():
                 self.leave(order)
 
-    def hear(self, frame: bytes, proven_sender: str | None = None) -> None:
-        """Take a frame from the peer socket. `proven_sender` is the owner of the key that it came with."""
-        try:
-            message: PeerMessage = codec.unpack(frame, PeerMessage)
-        except codec.MalformedError as error:
-            self.drops.note(proven_sender or "an unnamed peer", "malformed", str(error))
-            return
-        if message.sender not in self._neighbours or proven_sender not in (None, message.sender):
-            self.drops.note(proven_sender or "a stranger", "wrong name", f"it claims to be {message.sender[:130]}")
-        elif self._exchange:
-            self._exchange.hear(message)
-        else:  # a neighbour may get its order to start before we do
-            self._before_start[message.sender] = message
+    def hear(self, frames: Iterable[tuple[bytes, str | None]]) -> None:
+        """Take frames from the peer socket, each with the owner of the key that it came with, if any."""
+        for frame, owner in frames:
+            try:
+                message: PeerMessage = _read_peer_frame(frame)
+            except codec.MalformedError as error:
+                self.drops.note(owner or "an unnamed peer", "malformed", str(error))
+                continue
+            if message.sender not in self._neighbours or (owner and owner != message.sender):
+                self.drops.note(owner or "a stranger", "wrong name", f"it claims to be {message.sender[:130]}")
+            elif self._exchange:
+                self._exchange.hear(message)
+            else:  # a neighbour may get its order to start before we do
+                self._before_start[message.sender] = message
 
-    def advance(self) -> bool:
-        """Take one round, if it can be taken."""
+    def advance(self) -> int:
+        """While running, take one round if its frames are here. Returns how many must come before the next."""
         exchange = self._exchange
-        if self.phase is not Phase.RUNNING or exchange is None or not exchange.advance():
-            return False
-        self.moved_at, self._nudges = self._clock(), 0
-        if self._method.progress.ending:
-            self._finish()
-        elif exchange.round % self._interval == 0:
-            self._save(Mark(exchange.round, exchange.epoch))
-        return True
+        assert exchange
+        if exchange.advance():
+            self.moved_at, self._nudges = self._clock(), 0
+            if exchange.is_over:
+                self._finish()
+                return 0
+            if exchange.round % self._interval == 0:
+                self._save(Mark(exchange.round, exchange.epoch))
+        return exchange.lacking
 
     def tick(self) -> None:
-        """Call several times a heartbeat."""
+        """Call soon after `next_tick`."""
         now = self._clock()
-        if now >= self._report_due:
-            self._send_status()
-        if self._exchange and self.waiting_for and now - max(self.moved_at, self._nudged_at) >= HEARTBEAT:
+        self._send_status()
+        if self._exchange and self.waiting_for and now - max(self.moved_at, self._nudged_at) >= 0.9 * HEARTBEAT:
             self._nudged_at, self._nudges = now, self._nudges + 1
             if self._nudges % _REDIAL_AFTER == 0:  # TCP may be backing off, or ZeroMQ may have given up
                 for name in self.waiting_for:
@@ -205,7 +206,7 @@ class AgentMachine:
         now, exchange = self._clock(), self._exchange
         # All agents hold the same history, so the root of W speaks for them, and more often.
         is_speaker = exchange is not None and self._seat.world.parent is None
-        self._report_due = now + HEARTBEAT / (4 if is_speaker else 1)
+        self.next_tick = now + HEARTBEAT * (0.25 if is_speaker else 0.9)
         self._sequence += 1
         self._links.report(
             Status(

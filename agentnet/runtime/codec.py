@@ -1,15 +1,19 @@
 """Typed values as msgpack, with arrays as raw little-endian float64. Decoding never runs code."""
 
+import functools
 import hashlib
-from collections.abc import Mapping
-from typing import Any, get_origin
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, get_origin
 
 import msgpack
 import msgspec
 import numpy as np
 
 PROTOCOL = 1
-FLOAT = np.dtype("<f8")
+
+if sys.byteorder != "little":  # rounds send their arrays as they lie in memory
+    raise ImportError("agentnet needs a little-endian machine.")
 
 
 class MalformedError(ValueError):
@@ -34,12 +38,6 @@ def typed(content: Any, kind: Any) -> Any:
         raise MalformedError(str(error)[:200]) from None
 
 
-def prepare(*kinds: Any) -> None:
-    """Have msgspec study these types now, and not at the first message."""
-    for kind in kinds:
-        msgspec.msgpack.Decoder(kind)
-
-
 def pack(value: Any, version: int = PROTOCOL) -> bytes:
     """A frame: the version and the value. Every version keeps this envelope, so that a mismatch can be named."""
     frame: bytes = msgpack.packb((version, plain(value)))
@@ -56,11 +54,23 @@ def open_envelope(frame: bytes) -> tuple[int, Any]:
     return version, content
 
 
+@functools.cache
+def decoder(kind: Any) -> Callable[[bytes], Any]:
+    """Reads frames that hold a `kind`, checking their types in the same pass."""
+    decode = msgspec.msgpack.Decoder(tuple[Literal[PROTOCOL], kind], dec_hook=_to_array).decode  # type: ignore[valid-type]
+
+    def read(frame: bytes) -> Any:
+        try:
+            return decode(frame)[1]
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            version, _ = open_envelope(frame)
+            raise (MalformedError(str(error)[:200]) if version == PROTOCOL else VersionError(version)) from None
+
+    return read
+
+
 def unpack(frame: bytes, kind: Any) -> Any:
-    version, content = open_envelope(frame)
-    if version != PROTOCOL:
-        raise VersionError(version)
-    return typed(content, kind)
+    return decoder(kind)(frame)
 
 
 def digest(value: Any) -> str:
@@ -77,7 +87,7 @@ def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[str]
 
 def _from_array(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return np.asarray(value, FLOAT).tobytes()
+        return np.asarray(value, np.float64).tobytes()
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"cannot encode {type(value).__name__}")
@@ -85,5 +95,5 @@ def _from_array(value: Any) -> Any:
 
 def _to_array(kind: Any, content: Any) -> Any:
     if get_origin(kind) is np.ndarray and isinstance(content, bytes):
-        return np.frombuffer(content, FLOAT).astype(np.float64)
+        return np.frombuffer(content).copy()
     raise TypeError("expected an array as bytes")

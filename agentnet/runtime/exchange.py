@@ -4,13 +4,13 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable
+from typing import TypeAlias
 
 import msgpack
 import numpy as np
 
 from agentnet.errors import InputError
 from agentnet.methods.base import Method
-from agentnet.model.arrays import Matrix
 from agentnet.model.roster import Seat
 from agentnet.runtime import codec
 from agentnet.runtime.messages import Nudge, PeerMessage, Round
@@ -19,6 +19,9 @@ log = logging.getLogger(__name__)
 
 _ROUND_TAG = Round.__struct_config__.tag
 _ROOM_FOR_NAMES = 2**18
+_LARGEST = 1e150
+
+Audience: TypeAlias = tuple[bool, bool]  # whether a neighbour is one in W, and in V^h
 
 
 class Drops:
@@ -58,20 +61,28 @@ class Exchange:
         self._first_round = self.round
         self._world, self._cluster = seat.world.neighbours, seat.cluster.neighbours
         world, cluster = method.message()
-        self._shapes = (len(self._world), len(world)), (len(self._cluster), len(cluster))
-        self._sizes = {
-            name: (world.nbytes * (name in self._world), cluster.nbytes * (name in self._cluster))
-            for name in seat.neighbours
-        }
-        self._audiences: dict[tuple[bool, bool], list[str]] = {}
-        for name in seat.neighbours:
-            self._audiences.setdefault((name in self._world, name in self._cluster), []).append(name)
+        self._audience_of = {name: (name in self._world, name in self._cluster) for name in seat.neighbours}
+        self._audiences: dict[Audience, list[str]] = {}
+        self._sizes: dict[str, tuple[int, int]] = {}
+        for name, (in_world, in_cluster) in self._audience_of.items():
+            self._audiences.setdefault((in_world, in_cluster), []).append(name)
+            self._sizes[name] = world.nbytes * in_world, cluster.nbytes * in_cluster
+
+        split = len(self._world) * len(world)
+        self._inbox = np.empty(split + len(self._cluster) * len(cluster))
+        self._inbox_bytes = self._inbox.view(np.uint8).data
+        self._from_world = self._inbox[:split].reshape(len(self._world), len(world))
+        self._from_cluster = self._inbox[split:].reshape(len(self._cluster), len(cluster))
         self._pack = msgpack.Packer().pack
         self._received: dict[str, Round] = {}
         self._early: dict[str, Round] = {}
-        self._sent: dict[int, dict[str, bytes]] = {}
-        if method.progress.ending is None:
-            self._broadcast()
+        self._sent: dict[int, dict[Audience, bytes]] = {}
+        self.is_over = False
+        self._broadcast()
+
+    @property
+    def lacking(self) -> int:
+        return len(self._sizes) - len(self._received)
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -84,30 +95,34 @@ class Exchange:
             self._drops.note(sender, "stale", "of another epoch")
         elif isinstance(message, Nudge):
             if message.round in self._sent:
-                self._send(sender, self._sent[message.round][sender])
+                self._send(sender, self._sent[message.round][self._audience_of[sender]])
         elif not 0 <= ahead <= 1:
             self._drops.note(sender, "stale", f"of round {message.round}, in round {self.round}")
         elif (len(message.world), len(message.cluster)) != self._sizes[sender]:
             self._drops.note(sender, "malformed", "its arrays have the wrong length")
+        elif ahead:
+            self._early[sender] = message
         else:
             if message.round == self._first_round and sender in self._cluster:
                 self._compare_terms(sender, message.terms or {})
-            (self._early if ahead else self._received)[sender] = message
+            self._received[sender] = message
 
     def advance(self) -> bool:
         """Take one round, if every neighbour's message for it is here."""
         received = self._received
         if len(received) < len(self._sizes):
             return False
-        world = _stack([received[name].world for name in self._world], self._shapes[0])
-        cluster = _stack([received[name].cluster for name in self._cluster], self._shapes[1])
-        if not (_is_finite(world) and _is_finite(cluster)):
+        arrays = [received[name].world for name in self._world] + [received[name].cluster for name in self._cluster]
+        self._inbox_bytes[:] = b"".join(arrays)
+        # One pass finds NaN, infinity, and values so large that the round's arithmetic would overflow.
+        if not self._inbox.dot(self._inbox) < _LARGEST**2:
             self._drop_non_finite()
             return False
-        self._method.step(world, cluster)
+        self._method.step(self._from_world, self._from_cluster)
         self.round += 1
         self._received, self._early = self._early, {}
-        if self._method.progress.ending is None:
+        self.is_over = self._method.progress.ending is not None
+        if not self.is_over:
             self._broadcast()
         return True
 
@@ -117,14 +132,16 @@ class Exchange:
             self._send(name, frame)
 
     def _broadcast(self) -> None:
-        world, cluster = (part.astype(codec.FLOAT, copy=False).tobytes() for part in self._method.message())
+        to_world, to_cluster = self._method.message()
+        world, cluster = to_world.tobytes(), to_cluster.tobytes()
         terms = self._terms if self.round == self._first_round else None
         frames = self._sent[self.round] = {}
-        for (in_world, in_cluster), names in self._audiences.items():
+        for audience, names in self._audiences.items():
+            in_world, in_cluster = audience
             arrays = world if in_world else b"", cluster if in_cluster else b"", terms if in_cluster else None
             frame = self._pack((codec.PROTOCOL, (_ROUND_TAG, self._name, self.epoch, self.round, *arrays)))
+            frames[audience] = frame
             for name in names:
-                frames[name] = frame
                 self._send(name, frame)
         self._sent.pop(self.round - 2, None)
 
@@ -137,17 +154,8 @@ class Exchange:
 
     def _drop_non_finite(self) -> None:
         # Together they failed, so at least one is past an even share of the range.
-        share = 1e150 / math.sqrt(len(self._sizes) * (self._shapes[0][1] + self._shapes[1][1]))
+        share = _LARGEST / math.sqrt(len(self._inbox))
         for name, message in list(self._received.items()):
-            if not (np.abs(np.frombuffer(message.world + message.cluster, codec.FLOAT)) < share).all():
+            if not (np.abs(np.frombuffer(message.world + message.cluster)) < share).all():
                 self._drops.note(name, "non-finite")
                 del self._received[name]
-
-
-def _stack(rows: list[bytes], shape: tuple[int, int]) -> Matrix:
-    return np.ndarray(shape, codec.FLOAT, b"".join(rows))
-
-
-def _is_finite(values: Matrix) -> bool:
-    """One pass finds NaN, infinity, and values so large that a round's arithmetic would overflow."""
-    return bool(np.vdot(values, values) < 1e300)

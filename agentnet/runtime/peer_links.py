@@ -9,10 +9,11 @@ import zmq
 from agentnet.runtime.exchange import Drops
 from agentnet.runtime.messages import Status
 from agentnet.runtime.security import Context, Gate, KeyPair, Socket, secure_client
-from agentnet.runtime.sockets import bind, new_socket, offer
+from agentnet.runtime.sockets import NO_BLOCK, bind, new_socket
 from agentnet.runtime.uplink import Uplink
 
-WAKE_MS = 100  # the longest that an agent blocks before it looks at the clock
+WAKE_MS = 500  # the longest that an agent blocks before it looks at the clock
+_send = zmq.backend.Socket.send  # skips a wrapper for options that we do not use
 
 
 class PeerLinks:
@@ -42,28 +43,34 @@ class PeerLinks:
         outbox.connect(address)
 
     def send(self, neighbour: str, frame: bytes) -> None:
-        offer(self._outboxes[neighbour], frame)
+        try:  # noqa: SIM105 - a context manager would cost more than the send
+            _send(self._outboxes[neighbour], frame, NO_BLOCK)
+        except zmq.Again:
+            pass  # the neighbour will ask for it again
         if self._record:
             self._record.write(msgpack.packb((neighbour, frame)))
 
     def report(self, status: Status) -> None:
         self._uplink.send(status)
 
-    def receive(self, drops: Drops) -> tuple[bytes, str | None] | None:
-        """The next frame and the owner of its key, or None if none came within a moment."""
-        assert self.inbox
-        try:
-            if self._gate:
-                sealed = self.inbox.recv(copy=False)
-                frame, sender = sealed.bytes, self._gate.owner(sealed)
+    def receive(self, count: int, drops: Drops) -> list[tuple[bytes, str | None]]:
+        """Up to `count` frames, each with the owner of its key. It returns early if none comes for a moment."""
+        inbox, gate, frames = self.inbox, self._gate, []
+        assert inbox
+        for _ in range(count):
+            try:
+                if gate:
+                    sealed = inbox.recv(copy=False)
+                    frame, sender = sealed.bytes, gate.owner(sealed)
+                else:
+                    frame, sender = inbox.recv(), None
+            except zmq.Again:
+                break
+            if len(frame) <= self._frame_limit:
+                frames.append((frame, sender))
             else:
-                frame, sender = self.inbox.recv(), None
-        except zmq.Again:
-            return None
-        if len(frame) > self._frame_limit:
-            drops.note(sender or "an unnamed peer", "oversized", f"{len(frame)} bytes")
-            return None
-        return frame, sender
+                drops.note(sender or "an unnamed peer", "oversized", f"{len(frame)} bytes")
+        return frames
 
     def close(self, linger_ms: int) -> None:
         for outbox in self._outboxes.values():

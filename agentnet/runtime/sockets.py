@@ -39,14 +39,6 @@ def bind(socket: Socket, address: str) -> str:
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
-def offer(socket: Socket, frame: bytes) -> None:
-    """Send if there is room. What is lost here is sent again by the protocol."""
-    try:  # noqa: SIM105 - this is the hottest line of a round
-        socket.send(frame, NO_BLOCK)
-    except zmq.Again:
-        pass
-
-
 def raise_descriptor_limit() -> None:
     """Out of descriptors, ZeroMQ aborts the process, and the usual soft limit is a few hundred agents."""
     if sys.platform != "win32":

@@ -1,5 +1,6 @@
 """A link to the coordinator that mends itself, and can say why it is down."""
 
+import contextlib
 import time
 
 import zmq
@@ -8,8 +9,8 @@ from zmq.utils.monitor import recv_monitor_message
 
 from agentnet.runtime import codec
 from agentnet.runtime.messages import SILENCE, Request
-from agentnet.runtime.security import Context, KeyPair, secure_client
-from agentnet.runtime.sockets import NO_BLOCK, new_socket, offer
+from agentnet.runtime.security import Context, KeyPair, Socket, secure_client
+from agentnet.runtime.sockets import NO_BLOCK, new_socket
 
 _HANDSHAKE_FAILED = (zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
 _EVENTS = sum(_HANDSHAKE_FAILED) | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -32,18 +33,19 @@ class Uplink:
         self._dial()
 
     def send(self, request: Request) -> None:
-        offer(self.socket, codec.pack(request))
+        with contextlib.suppress(zmq.Again):  # the next one will say it all again
+            self.socket.send(codec.pack(request), NO_BLOCK)
 
     def receive(self) -> list[bytes]:
         frames = []
-        while self.socket.poll(0):
+        while _has_input(self.socket):
             frames.append(self.socket.recv(NO_BLOCK))
             self.heard_at = time.monotonic()
         return frames
 
     def tend(self) -> None:
         """Call often: unread events freeze a context, and after some errors ZeroMQ never dials again."""
-        while self._events and self._events.poll(0):
+        while self._events and _has_input(self._events):
             event = recv_monitor_message(self._events)["event"]
             self.is_key_refused = event == zmq.EVENT_HANDSHAKE_FAILED_AUTH
             self.failed_handshakes = self.failed_handshakes + 1 if event in _HANDSHAKE_FAILED else 0
@@ -83,3 +85,7 @@ class Uplink:
         self._events = self.socket.get_monitor_socket(_EVENTS) if contact.address.startswith("tcp") else None
         self.socket.connect(contact.address)
         self._dialled_at = time.monotonic()
+
+
+def _has_input(socket: Socket) -> bool:
+    return bool(int(socket.get(zmq.EVENTS)) & int(zmq.POLLIN))

@@ -1,8 +1,10 @@
 """A process of a local run. It learns what it is from its standard input, and dies when that closes."""
 
+import contextlib
 import logging
 import os
 import shutil
+import sys
 import threading
 from pathlib import Path
 from typing import TypeAlias
@@ -17,7 +19,7 @@ from agentnet.runtime.agent import Agent, AgentSetup
 from agentnet.runtime.coordinator import Coordinator
 from agentnet.runtime.coordinator_machine import Charter
 from agentnet.runtime.local.spawning import LENGTH_BYTES
-from agentnet.runtime.messages import Failure, Order, PeerMessage, Request
+from agentnet.runtime.messages import Failure, Order, Request
 from agentnet.runtime.roles import role_of
 from agentnet.runtime.security import KeyPair
 from agentnet.runtime.sockets import raise_descriptor_limit
@@ -59,7 +61,12 @@ LastWords: TypeAlias = Collected | Failed
 def prepare() -> None:
     """What can be done once for all children, before any knows its job."""
     raise_descriptor_limit()
-    codec.prepare(Brief, Order, PeerMessage, Request)
+    if sys.platform == "linux":
+        # Otherwise every frame wakes a thread that at once pushes the sender off its core.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    for kind in (Brief, Order, Request):
+        codec.decoder(kind)
 
 
 def main() -> None:
