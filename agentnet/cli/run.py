@@ -54,6 +54,8 @@ def run(
     """
     if in_process and (resume or tcp or record_messages):
         raise click.UsageError("--resume, --tcp and --record-messages need processes. Leave --in-process out.")
+    if step and method != defaults.GRADIENT_TRACKING:
+        raise click.UsageError(f"{method} has no step. Add --method {defaults.GRADIENT_TRACKING}, or leave --step out.")
     if resume and overwrite:
         raise click.UsageError("--resume keeps the earlier run and --overwrite drops it. Choose one.")
     with ExitStack() as stack:

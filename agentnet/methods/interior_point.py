@@ -5,6 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from agentnet.errors import RunError
+from agentnet.methods.qp import RepeatedQp
 from agentnet.model.arrays import Sparse, Vector, largest
 from agentnet.model.polyhedron import Polyhedron
 
@@ -14,6 +15,13 @@ _FAR = 1e5  # a bound this many times the unit is usually someone's way to write
 
 def minimise(region: Polyhedron, hessian: Sparse, linear: Vector, units: Vector) -> tuple[Vector, Vector]:
     """The minimiser of ½ x·Hx + linear·x and the rows' multipliers. `units` gives each variable's typical size."""
+    x, multipliers = _minimise_in(region, hessian, linear, units)
+    if 1e-12 < (shrink := largest(x / units)) < 1e-3:  # the sizes were guessed from limits that are far too wide
+        return _minimise_in(region, hessian, linear, shrink * units)
+    return x, multipliers
+
+
+def _minimise_in(region: Polyhedron, hessian: Sparse, linear: Vector, units: Vector) -> tuple[Vector, Vector]:
     stretch = sparse.diags(units)
     constraints = sparse.vstack([sparse.identity(region.size), region.rows], format="csr") @ stretch
     row_units = abs(constraints).max(axis=1).toarray().ravel()
@@ -23,13 +31,21 @@ def minimise(region: Polyhedron, hessian: Sparse, linear: Vector, units: Vector)
     upper = np.concatenate([region.upper, region.row_upper]) / row_units
     hessian, linear = stretch @ hessian @ stretch, linear * units
     money = max(largest(linear), largest(hessian.diagonal())) or 1.0
+    hessian, linear, size = hessian / money, linear / money, region.size
 
     # Far bounds ruin an interior-point method's accuracy, so they are left out unless they matter.
     for far in (_FAR, np.inf):
-        x, multipliers, status = _clarabel(constraints, lower, upper, far, hessian / money, linear / money)
+        x, multipliers, status = _clarabel(constraints, lower, upper, far, hessian, linear)
         values, room = constraints @ x, 1e-6 * (1 + largest(x))
         if status.endswith("Solved") and (values >= lower - room).all() and (values <= upper + room).all():
-            return x * units, (money * multipliers / row_units)[region.size :]
+            # Where costs are nearly flat, it stops well short of the constraints that are only just active.
+            scaled = Polyhedron(
+                lower[:size], upper[:size], constraints[size:], lower[size:], upper[size:], region.strategy
+            )
+            qp, row_multipliers = RepeatedQp(scaled, hessian), multipliers[size:]
+            if (exact := qp.polish(linear, x, multipliers)) is not None:
+                x, row_multipliers = exact, qp.multipliers
+            return x * units, money * row_multipliers / row_units[size:]
     raise RunError(f"The central solver stopped with the status {status}. Check the scenario for extreme values.")
 
 

@@ -80,6 +80,17 @@ class RepeatedQp:
             self._ask_osqp()
         return self._point[:size]
 
+    def polish(self, linear: Vector, x: Vector, multipliers: Vector) -> Vector | None:
+        """The exact solution, if its active set can be found from another solver's x and all its multipliers."""
+        np.divide(linear, self._scale, self._linear[: len(x)])
+        return self._point[: len(x)] if self._start_from(x, multipliers / self._scale) else None
+
+    def _start_from(self, x: Vector, multipliers: Vector) -> bool:
+        self._point = np.concatenate([x, multipliers[len(x) :]])
+        test = np.concatenate([x, self._region.rows @ x]) + multipliers
+        self._activate((test < self._lower) | self._is_equality, (test > self._upper) & ~self._is_equality)
+        return self._correct_active_set()
+
     def _activate(self, at_lower: Mask, at_upper: Mask) -> None:
         self._at_lower, self._at_upper = at_lower, at_upper
         unknown = (at_lower | at_upper) ^ self._is_variable  # free variables, and active rows' multipliers
@@ -117,7 +128,7 @@ class RepeatedQp:
 
     def _ask_osqp(self) -> None:
         self.osqp_calls += 1
-        size, rows = self._region.size, self._region.rows
+        size = self._region.size
         if self._osqp is None:
             self._set_up_osqp()
         self._osqp.update(q=self._linear[:size] / self._unit)
@@ -128,11 +139,7 @@ class RepeatedQp:
                 raise KeyboardInterrupt
             if answer.info.status_val not in _USABLE:
                 raise RunError(f"OSQP found no point within the constraints ({answer.info.status}).")
-            x, multipliers = answer.x * self._unit, answer.y * self._unit
-            self._point = np.concatenate([x, multipliers[size:]])
-            test = np.concatenate([x, rows @ x]) + multipliers
-            self._activate((test < self._lower) | self._is_equality, (test > self._upper) & ~self._is_equality)
-            if self._correct_active_set():
+            if self._start_from(answer.x * self._unit, answer.y * self._unit):
                 return
 
     def _set_up_osqp(self) -> None:

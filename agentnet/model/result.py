@@ -30,6 +30,13 @@ class DeviceResult(Struct, frozen=True, omit_defaults=True):
     charge: Vector | None = None
     discharge: Vector | None = None
 
+    def slots_both_ways(self) -> list[int]:
+        """The slots, counted from 1, in which it both charges and discharges by more than rounding."""
+        if self.charge is None or self.discharge is None:
+            return []
+        both = np.minimum(self.charge, self.discharge)
+        return [int(slot) + 1 for slot in np.flatnonzero(both > 1e-6 * largest(self.charge + self.discharge))]
+
 
 class MicrogridResult(Struct, frozen=True):
     imports: Vector = field(name="import")

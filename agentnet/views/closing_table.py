@@ -12,11 +12,11 @@ from agentnet.views.wording import amount, energies, remarks, verdict
 
 
 def print_closing_table(result: Result, folder: Path) -> None:
-    headers = ("cost", "net import", "generation")
+    headers = ("cost", "could still gain", "net import", "generation")
     columns = [Column(header, justify="right", no_wrap=True) for header in headers]
     table = Table(Column("microgrid", overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)
     for name, grid in result.microgrids.items():
-        table.add_row(Text(name), *map(amount, (grid.cost, *energies(grid, result.horizon.hours))))
+        table.add_row(Text(name), *map(amount, (grid.cost, grid.regret, *energies(grid, result.horizon.hours))))
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(table)
     for line in ("", verdict(result), *remarks(result), f"The result is in {folder}"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agentnet.errors import listed
 from agentnet.model.ledger import Ending
 from agentnet.model.result import MicrogridResult, Result, RunSummary
 
@@ -36,4 +37,17 @@ def energies(grid: MicrogridResult, hours: float) -> tuple[float, float]:
 
 
 def remarks(result: Result) -> list[str]:
-    return []
+    """How far the schedule can be trusted, and anything in it that may surprise."""
+    grids = result.microgrids
+    lines = [
+        f"No microgrid could gain more than {amount(max(grid.regret for grid in grids.values()))} by deviating alone. "
+        f"Supply and demand differ by at most {amount(max(grid.balance_error for grid in grids.values()))}."
+    ]
+    for name, grid in grids.items():
+        for device_name, device in grid.devices.items():
+            if slots := device.slots_both_ways():
+                lines.append(
+                    f"{name}/{device_name} charges and discharges at once in slot {listed(list(map(str, slots)))}: "
+                    "at a price of zero or less, losing energy costs nothing or pays."
+                )
+    return lines

@@ -34,6 +34,20 @@ def write(folder, document, name="scenario.toml"):
     return folder / name
 
 
+def in_shorter_slots(document, pieces):
+    """The same day, with each slot cut into `pieces`."""
+
+    def cut(value):
+        if isinstance(value, dict):
+            return {key: cut(entry) for key, entry in value.items()}
+        if isinstance(value, list):
+            return np.repeat(value, pieces).tolist() if isinstance(value[0], int | float) else list(map(cut, value))
+        return value
+
+    slots, minutes = document["horizon"]["slots"], document["horizon"].get("slot_minutes", 60)
+    return {**cut(document), "horizon": {"slots": slots * pieces, "slot_minutes": minutes / pieces}}
+
+
 def scenario_of(document):
     return parse_scenario(document, Path("scenario.toml"))
 
@@ -71,7 +85,7 @@ def error_where_unique(document, result, answer):
     misses, whole = [0.0], []
     for spec in document["microgrid"]:
         found, wanted = (source["microgrids"][spec["name"]] for source in (result, answer))
-        series = [(found["import"], wanted["import"], document["market"]["slope"])]
+        series = [(found["import"], wanted["import"], document.get("market", {}).get("slope", 0))]
         for _, device in devices(spec):
             powers = (source["devices"][device["name"]]["power"] for source in (found, wanted))
             series.append((*powers, device.get("a", 0)))

@@ -1,8 +1,44 @@
 """Seeded random scenarios that are feasible by construction: demand is what some allowed schedule supplies."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from tests.support import cases, oracle
+
 TOPOLOGIES = ["random-regular", "ring", "path", "star", "complete"]
+
+
+@dataclass
+class Trial:
+    converged: bool
+    rounds: int
+    error: float
+    cost_error: float
+    regret: float
+    violation: float
+
+    @property
+    def is_right(self):
+        return max(self.error, self.cost_error, self.regret, self.violation) <= 1e-5
+
+
+def judge(document, result):
+    """Where the equilibrium is not unique, a result is judged by what all equilibria share, its cost and regret."""
+    answer, grids = oracle.Game(document).equilibrium(), result["microgrids"].values()
+    return Trial(
+        result["status"] == "converged",
+        result["rounds"],
+        cases.error_where_unique(document, result, answer),
+        cases.cost_error(result, answer),
+        sum(grid["regret"] for grid in grids) / (sum(abs(grid["cost"]) for grid in grids) or 1),
+        max(cases.violations(document, result)),
+    )
+
+
+def trial(seed, method="price-consensus", **sizes):
+    document = random_game(seed, **sizes)
+    return judge(document, cases.play(document, method))
 
 
 def random_game(seed, most_microgrids=8, most_devices=20):

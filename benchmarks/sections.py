@@ -1,0 +1,129 @@
+"""What is measured. A section yields its table's header and then its rows."""
+
+import json
+import os
+import shutil
+import subprocess
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from agentnet.defaults import GRADIENT_TRACKING, METHODS, PRICE_CONSENSUS
+from agentnet.model import topologies
+from benchmarks import measure
+from tests.support import cases, random_games
+
+CASES = (
+    *("small", "paper", "paper-ring", "wood-wollenberg", "soroudi-ramps"),
+    *("rts-dispatch", "rts-winter", "rts-summer-15min"),
+)
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    disropt_python: str
+
+
+def milliseconds(seconds):
+    return f"{1000 * seconds:,.1f}"
+
+
+def accuracy(bench):
+    """Default commands, in real processes, against the known answers."""
+    yield "case", "agents", "rounds", "error", "command, s", "central solve, s"
+    for name in CASES:
+        run, central = (measure.command(verb, cases.case_path(name)) for verb in ("run", "solve"))
+        cases.assert_solves(run.result, name)
+        agents = sum(len(grid["devices"]) for grid in run.result["microgrids"].values())
+        error = cases.strategy_error(run.result, cases.expected(name))
+        yield name, agents, run.rounds, f"{error:.0e}", f"{run.seconds:.1f}", f"{central.seconds:.1f}"
+
+
+def methods(bench):
+    """Both methods on `paper`, to the same tolerance."""
+    yield "method", "rounds", "to 1e-3", "error", "command, s", "round, ms", "floor, ms", "ratio"
+    path, seconds = cases.case_path("paper"), {}
+    for method, repeats in ((PRICE_CONSENSUS, 5), (GRADIENT_TRACKING, 1)):
+        links, floors, runs = measure.frame_sizes(path, method), [], []
+        for _ in range(repeats):
+            floors.append(measure.floor(links, 300))
+            runs.append(measure.command("run", path, "--method", method))
+        floors.append(measure.floor(links, 300))
+        cases.assert_solves(runs[0].result, "paper")
+        # The iterates are the same in one process, where their error can be followed at no cost to the timing.
+        rows = cases.play(cases.case("paper"), method, record_path=True, max_rounds=6000)["convergence"]
+        close = next(row["round"] for row in rows if row["reference_error"] <= 1e-3)
+        error = cases.strategy_error(runs[0].result, cases.expected("paper"))
+        seconds[method], per_round = median(r.seconds for r in runs), median(r.per_round for r in runs)
+        timing = milliseconds(per_round), milliseconds(median(floors)), f"{per_round / median(floors):.1f}"
+        yield method, runs[0].rounds, close, f"{error:.0e}", f"{seconds[method]:.1f}", *timing
+    yield "ratio", "", "", "", f"{seconds[GRADIENT_TRACKING] / seconds[PRICE_CONSENSUS]:.0f}", "", "", ""
+
+
+def start_up(bench):
+    """From the command's start until all 50 agents of `paper` are ready."""
+    yield "one agent's imports, s", "start of 50 agents, s", "ratio"
+    pairs = [(measure.agent_imports(), measure.command("run", "paper", "--max-rounds", 1).start_up) for _ in range(5)]
+    imports, start = np.median(pairs, axis=0)
+    yield f"{imports:.2f}", f"{start:.2f}", f"{start / imports:.1f}"
+
+
+def scale(bench):
+    """`paper` and `scale-500`, by the hour and by the quarter hour. A run marked + was stopped there."""
+    yield "agents", "slots", "method", "rounds", "round, ms", "floor, ms", "ratio", "sent, kB", "PSS, MB", "central, s"
+    limits = {(50, GRADIENT_TRACKING): 400, (500, GRADIENT_TRACKING): 12}
+    for agents, name in ((50, "paper"), (500, "scale-500")):
+        for slots in (24, 96):
+            path = cases.write(bench.folder, cases.in_shorter_slots(cases.case(name), slots // 24))
+            central = measure.command("solve", path).result["round_seconds"]
+            for method in METHODS:
+                limit = limits.get((agents, method), 5000)
+                links = measure.frame_sizes(path, method)
+                floor = measure.floor(links, min(limit, 15_000 // agents))
+                options = "--method", method, "--max-rounds", limit, "--patience", 600
+                run = measure.command("run", path, *options, during=measure.peak_megabytes)
+                if (slots, method) == (24, PRICE_CONSENSUS):
+                    cases.assert_solves(run.result, name)
+                sent = np.mean([sum(own.values()) for own in links]) / 1000
+                timing = milliseconds(run.per_round), milliseconds(floor), f"{run.per_round / floor:.1f}"
+                rounds = f"{run.rounds}{'+' if run.rounds == limit else ''}"
+                yield agents, slots, method, rounds, *timing, f"{sent:.1f}", f"{run.observed:.1f}", f"{central:.2f}"
+
+
+def disropt(bench):
+    """Gradient tracking by 50 agents of degree 4, on 24 variables."""
+    yield "program", "round, ms"
+    mpirun = shutil.which("mpirun")
+    probe = subprocess.run([bench.disropt_python, "-c", "import disropt, mpi4py"], capture_output=True, timeout=120)
+    if probe.returncode or not mpirun:
+        yield "DISROPT was not run: it needs disropt, mpi4py and Open MPI", ""
+        return
+    graph, rounds = topologies.named(topologies.DEFAULT_TOPOLOGY, 50), 100
+    (bench.folder / "weights.json").write_text(json.dumps(graph.weights().tolist()))
+    local_only = ["--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
+    as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    program = [bench.disropt_python, measure.ROOT / "benchmarks/disropt_peer.py", bench.folder / "weights.json", rounds]
+    words = [str(word) for word in (mpirun, *as_root, *local_only, "--oversubscribe", "-n", 50, *program)]
+    printed = subprocess.run(words, stdout=subprocess.PIPE, text=True, check=True, timeout=measure.DEADLINE).stdout
+    yield "DISROPT's GradientTracking", milliseconds(float(printed))
+    links = [dict.fromkeys(others, 2 * 24 * 8) for others in graph.neighbours()]
+    yield "the floor", milliseconds(measure.floor(links, 1000))
+
+
+def random(bench):
+    """Price consensus on 200 seeded random scenarios, in one process each, against an independent solver."""
+    yield "converged", "wrongly", "median rounds", "most rounds", "worst error", "worst cost error", "worst regret"
+    with ProcessPoolExecutor() as pool:
+        trials = list(pool.map(random_games.trial, range(200)))
+    done, rounds = [trial for trial in trials if trial.converged], [trial.rounds for trial in trials]
+    worst = (f"{max(getattr(trial, name) for trial in done):.0e}" for name in ("error", "cost_error", "regret"))
+    yield f"{len(done)} of 200", sum(not trial.is_right for trial in done), round(median(rounds)), max(rounds), *worst
+
+
+SECTIONS = {
+    section.__name__.replace("_", "-"): section for section in (accuracy, methods, start_up, scale, disropt, random)
+}
