@@ -3,14 +3,17 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import zmq
 from msgspec.structs import replace
 
 from agentnet.defaults import POTENTIAL
 from agentnet.files.run_folder import RunFolder
+from agentnet.files.scenario_file import load_scenario
 from agentnet.methods.central import solve_potential
 from agentnet.methods.central_gradient import solve_by_projected_gradient
+from agentnet.methods.feasibility import require_feasible
 from agentnet.methods.progress import Progress
 from agentnet.methods.registry import create_method, create_player
 from agentnet.model.ledger import Outcome
@@ -34,6 +37,13 @@ class Supervision:
     restarts: int
     use_tcp: bool = False
     record_messages: bool = False
+    checkpoints: bool = True
+
+
+def load_checked(source: str | Path) -> Scenario:
+    scenario = load_scenario(source)
+    require_feasible(scenario)
+    return scenario
 
 
 def fingerprint(scenario: Scenario, options: Options) -> str:
@@ -43,10 +53,10 @@ def fingerprint(scenario: Scenario, options: Options) -> str:
 
 def solve(scenario: Scenario, options: Options) -> Result:
     if options.method == POTENTIAL:
-        return _result(scenario, options, solve_potential(scenario))
+        return result_of(scenario, options, solve_potential(scenario))
     seats = scenario.roster.seats()
     players = {name: create_player(part, seats[name]) for name, part in scenario.parts().items()}
-    return _result(scenario, options, solve_by_projected_gradient(scenario.roster, players, options))
+    return result_of(scenario, options, solve_by_projected_gradient(scenario.roster, players, options))
 
 
 def run_here(scenario: Scenario, options: Options, on_news: Callable[[Snapshot], None]) -> Result:
@@ -57,7 +67,7 @@ def run_here(scenario: Scenario, options: Options, on_news: Callable[[Snapshot],
         if progress.round % 10 == 0:
             on_news(Snapshot(len(seats), len(seats), progress.round, progress.history))
 
-    return _result(scenario, options, run_in_process(scenario.roster, methods, on_round))
+    return result_of(scenario, options, run_in_process(scenario.roster, methods, on_round))
 
 
 def run_in_processes(
@@ -75,7 +85,8 @@ def run_in_processes(
         for earlier in records.glob("*.msgpack"):
             earlier.unlink()
     use_ipc = zmq.has("ipc") and os.name == "posix" and not supervision.use_tcp
-    site = Site(spawner.folder, folder.state, folder.log_file, supervision.patience, use_ipc, records)
+    state = folder.state if supervision.checkpoints else None
+    site = Site(spawner.folder, state, folder.log_file, supervision.patience, use_ipc, records)
     briefs, contact = write_briefs(scenario, options, site)
     with Watcher(contact) as watcher:
 
@@ -87,10 +98,10 @@ def run_in_processes(
             outcome = Supervisor(spawner, briefs, supervision.restarts).run(folder.publish_processes, on_wake)
         finally:
             spawner.stop_children()
-    return _result(scenario, options, outcome)
+    return result_of(scenario, options, outcome)
 
 
-def _result(scenario: Scenario, options: Options, outcome: Outcome) -> Result:
+def result_of(scenario: Scenario, options: Options, outcome: Outcome) -> Result:
     summary = summarise(outcome, scenario.name, options.method, options.tolerance)
     summary = replace(summary, fingerprint=fingerprint(scenario, options))
     result = microgrid_result(summary, outcome, scenario.roster, scenario.horizon, scenario.market)

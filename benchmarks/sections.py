@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -14,7 +15,7 @@ import numpy as np
 from agentnet.defaults import GRADIENT_TRACKING, METHODS, PRICE_CONSENSUS
 from agentnet.model import topologies
 from benchmarks import measure
-from tests.support import cases, random_games
+from tests.support import cases, random_games, simulation
 
 CASES = (
     *("small", "paper", "paper-ring", "wood-wollenberg", "soroudi-ramps"),
@@ -124,6 +125,34 @@ def random(bench):
     yield f"{len(done)} of 200", sum(not trial.is_right for trial in done), round(median(rounds)), max(rounds), *worst
 
 
+def overheads(bench):
+    """The rounds' time on `paper` with a feature and without it: medians of runs that take turns."""
+    yield "feature", "method", "with, ms", "without, ms", "ratio"
+    for method in METHODS:
+        run = partial(measure.command, "run", "paper", "--method", method, "--max-rounds", 300)
+        variants = {"checkpoints": run, "nothing": partial(run, "--no-checkpoints")}
+        times = {name: [] for name in variants}
+        for _ in range(9 if method == PRICE_CONSENSUS else 3):
+            for name, variant in variants.items():
+                times[name].append(variant().per_round)
+        for feature, base in (("checkpoints", "nothing"),):
+            more, less = median(times[feature]), median(times[base])
+            yield feature, method, milliseconds(more), milliseconds(less), f"{more / less:.2f}"
+
+
+def faults(bench):
+    """The recovery protocol, simulated. Any wrong answer or deadlock stops the benchmark."""
+    yield "schedules survived", "crashes", "schedules with a rollback to a checkpoint"
+    with ProcessPoolExecutor() as pool:
+        crashes, rollbacks = zip(*pool.map(_survive, range(1000), chunksize=10), strict=True)
+    yield len(crashes), sum(crashes), sum(rollbacks)
+
+
+def _survive(seed):
+    survivor = simulation.survive(seed)
+    return survivor.crashes, max(survivor.restored) > 0
+
+
 SECTIONS = {
-    section.__name__.replace("_", "-"): section for section in (accuracy, methods, start_up, scale, disropt, random)
+    section.__name__.replace("_", "-"): section for section in (accuracy, methods, start_up, scale, disropt, overheads, random, faults)
 }

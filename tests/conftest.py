@@ -7,6 +7,8 @@ os.environ.update(ONE_BLAS_THREAD)  # before NumPy is imported
 import pytest
 
 from tests.support.commands import Shell
+from tests.support.network import Network
+from tests.support.sabotage import Sabotage
 
 
 def pytest_addoption(parser):
@@ -26,3 +28,15 @@ def shell(tmp_path):
     """Runs commands, and fails the test if they leave a process or a temporary file behind."""
     with Shell(tmp_path) as shell:
         yield shell
+
+
+@pytest.fixture
+def sabotage(shell):
+    return Sabotage(shell)
+
+
+@pytest.fixture
+def network(shell, sabotage):
+    """Three hosts and a desk, each in a network namespace and with a home of its own."""
+    with Network(shell) as network:
+        yield network

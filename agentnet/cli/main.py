@@ -1,5 +1,6 @@
 """The `agentnet` command, and the exit status of each way to end."""
 
+import logging
 import os
 import signal
 import sys
@@ -9,12 +10,16 @@ from typing import Any
 import click
 
 from agentnet import __version__
+from agentnet.cli.agent import agent
+from agentnet.cli.coordinator import coordinator
+from agentnet.cli.deploy import deploy, host_session
+from agentnet.cli.keys import keygen, split
 from agentnet.cli.run import run
 from agentnet.cli.solve import solve
+from agentnet.defaults import INTERRUPTED
 from agentnet.errors import AgentnetError, InputError
 from agentnet.runtime.local.spawning import ONE_BLAS_THREAD
 
-INTERRUPTED = 130
 _MOST_PROBLEMS = 40
 
 
@@ -32,7 +37,11 @@ class Commands(click.Group):
             ctx.exit(error.exit_status)
 
 
-@click.group(cls=Commands, commands=[run, solve], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Commands,
+    commands=[run, solve, keygen, split, coordinator, agent, deploy, host_session],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="agentnet")
 def commands() -> None:
     """Find the Nash equilibrium of a multi-cluster game, with one process for each agent.
@@ -41,12 +50,19 @@ def commands() -> None:
     """
 
 
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name.startswith("agentnet"):
+            _say([record.getMessage()])
+
+
 def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)  # before NumPy is imported
     for name in ("SIGINT", "SIGTERM"):
         signal.signal(getattr(signal, name), _interrupt)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    logging.basicConfig(level=logging.INFO, handlers=[_LogLines()])
     commands(prog_name="agentnet")
 
 

@@ -41,6 +41,25 @@ max_rounds = click.option(
     help="Give up after this many rounds.",
 )
 step = click.option("--step", type=POSITIVE, help="A fixed step for a gradient method.  [default: automatic]")
+method = click.option("--method", type=click.Choice(defaults.METHODS), default=defaults.METHODS[0], show_default=True)
+resume = click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
+restarts = click.option(
+    "--restarts",
+    type=click.IntRange(0),
+    default=defaults.RESTARTS,
+    show_default=True,
+    help="How often each process may be started again after it dies.",
+)
+insecure = click.option("--insecure", is_flag=True, help="No keys and no encryption: anyone who can connect can play.")
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def refuse_conflicts(method: str, step: float | None, resume: bool = False, overwrite: bool = False) -> None:
+    if step and method != defaults.GRADIENT_TRACKING:
+        raise click.UsageError(f"{method} has no step. Use the method {defaults.GRADIENT_TRACKING}, or drop --step.")
+    if resume and overwrite:
+        raise click.UsageError("--resume keeps the earlier run and --overwrite drops it. Choose one.")
 
 
 def patience(default: float) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -14,24 +14,19 @@ from agentnet.runtime.local.spawning import new_spawner
 @click.command()
 @click.argument("source", metavar="[SCENARIO]", default="paper")
 @options.out
-@click.option("--method", type=click.Choice(defaults.METHODS), default=defaults.METHODS[0], show_default=True)
+@options.method
 @options.tol
 @options.max_rounds
 @options.step
 @click.option("--in-process", is_flag=True, help="Run all agents in this process, with no sockets.")
 @click.option("--reference", is_flag=True, help="Also record the error against the central solution.")
-@click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
+@options.resume
 @options.overwrite
 @options.patience(defaults.LOCAL_PATIENCE)
-@click.option(
-    "--restarts",
-    type=click.IntRange(0),
-    default=defaults.RESTARTS,
-    show_default=True,
-    help="How often each process may be started again after it dies.",
-)
+@options.restarts
 @click.option("--tcp", is_flag=True, help="Link the processes by encrypted loopback TCP, not ipc.")
 @click.option("--record-messages", is_flag=True, help="Keep every frame between agents, in the result folder.")
+@click.option("--checkpoints/--no-checkpoints", default=True, help="Without them, a crash means starting over.")
 def run(
     source: str,
     out: Path | None,
@@ -47,6 +42,7 @@ def run(
     restarts: int,
     tcp: bool,
     record_messages: bool,
+    checkpoints: bool,
 ) -> None:
     """Run a scenario on this machine, with one process for each agent.
 
@@ -54,35 +50,33 @@ def run(
     """
     if in_process and (resume or tcp or record_messages):
         raise click.UsageError("--resume, --tcp and --record-messages need processes. Leave --in-process out.")
-    if step and method != defaults.GRADIENT_TRACKING:
-        raise click.UsageError(f"{method} has no step. Add --method {defaults.GRADIENT_TRACKING}, or leave --step out.")
-    if resume and overwrite:
-        raise click.UsageError("--resume keeps the earlier run and --overwrite drops it. Choose one.")
+    options.refuse_conflicts(method, step, resume, overwrite)
     with ExitStack() as stack:
         # The fork server does its imports while we do ours. No agent starts before the checks have passed.
         spawner = None if in_process else stack.enter_context(new_spawner())
         from agentnet import study
-        from agentnet.cli.closing import close_with
+        from agentnet.cli.closing import close_if_finished, close_with, publish
         from agentnet.files.run_folder import RunFolder, default_folder
-        from agentnet.files.scenario_file import load_scenario
-        from agentnet.methods.feasibility import require_feasible
         from agentnet.model.options import Options
         from agentnet.views.progress_bar import ProgressBar
 
-        scenario = load_scenario(source)
-        require_feasible(scenario)
+        scenario = study.load_checked(source)
         settings = Options(method, tol, max_rounds, step, reference)
         folder = stack.enter_context(RunFolder(out or default_folder(scenario.name, resume)))
-        folder.claim(study.fingerprint(scenario, settings), resume, overwrite)
+        fingerprint = study.fingerprint(scenario, settings)
+        if resume:
+            close_if_finished(folder, fingerprint)
+        folder.claim(fingerprint, resume, overwrite)
         try:
             with ProgressBar(tol) as bar:
                 if spawner is None:
                     result = study.run_here(scenario, settings, bar.show)
                 else:
-                    supervision = study.Supervision(patience, restarts, tcp, record_messages)
+                    supervision = study.Supervision(patience, restarts, tcp, record_messages, checkpoints)
                     result = study.run_in_processes(scenario, settings, spawner, folder, supervision, bar.show)
         except (KeyboardInterrupt, RunError) as error:
             if folder.has_checkpoints:
                 error.add_note(f"The checkpoints are kept in {folder.path}. Add --resume to go on from them.")
             raise
+        publish(result, folder)
         close_with(result, folder)

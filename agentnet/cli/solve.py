@@ -27,17 +27,15 @@ def solve(
 ) -> None:
     """Compute the equilibrium centrally, from everyone's data."""
     from agentnet import study
-    from agentnet.cli.closing import close_with
+    from agentnet.cli.closing import close_with, publish
     from agentnet.files.run_folder import RunFolder, default_folder
-    from agentnet.files.scenario_file import load_scenario
-    from agentnet.methods.feasibility import require_feasible
     from agentnet.model.options import Options
 
     if step and method == defaults.POTENTIAL:
         raise click.UsageError(f"--step needs --method {defaults.PROJECTED_GRADIENT}.")
-    scenario = load_scenario(source)
-    require_feasible(scenario)
+    scenario = study.load_checked(source)
     settings = Options(method, tol, max_rounds, step)
     with RunFolder(out or default_folder(f"{scenario.name}-central", resume=False)) as folder:
         folder.claim(study.fingerprint(scenario, settings), resume=False, overwrite=overwrite)
-        close_with(study.solve(scenario, settings), folder)
+        publish(result := study.solve(scenario, settings), folder)
+        close_with(result, folder)

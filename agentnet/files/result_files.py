@@ -1,17 +1,23 @@
 """A result as files: result.json, schedule.csv and convergence.csv."""
 
+import codecs
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from agentnet.model.result import ConvergenceRow, Result
+from agentnet.errors import InputError
+from agentnet.files.tables import Table
+from agentnet.files.text import read_bytes
+from agentnet.model.result import FORMAT, ConvergenceRow, Result
 
 RESULT_FILE = "result.json"
 SCHEDULE_COLUMNS = ("slot", "microgrid", "device", "kind", "power", "energy")
+_MAX_BYTES = 2**31
 
 
 def schedule_rows(result: Result) -> Iterator[tuple[Any, ...]]:
@@ -30,6 +36,16 @@ def render_files(result: Result) -> dict[str, bytes]:
         "convergence.csv": _csv(ConvergenceRow.__struct_fields__, map(msgspec.structs.astuple, result.convergence)),
         RESULT_FILE: msgspec.json.encode(result, enc_hook=np.ndarray.tolist) + b"\n",
     }
+
+
+def load_result(folder: Path) -> Result:
+    path = folder if folder.is_file() else folder / RESULT_FILE
+    try:
+        document = msgspec.json.decode(read_bytes(path, _MAX_BYTES).removeprefix(codecs.BOM_UTF8), type=dict)
+        Table(document, str(path)).require_format(FORMAT)
+        return msgspec.convert(document, Result, dec_hook=lambda _, values: np.array(values, dtype=np.float64))
+    except msgspec.DecodeError as error:
+        raise InputError(f"{path}: is not a result of agentnet ({error}). Name the folder that a run wrote.") from None
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

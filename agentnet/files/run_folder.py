@@ -8,13 +8,14 @@ import shutil
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from agentnet.errors import InputError, RunError
 from agentnet.files.atomic import write_atomically
 from agentnet.files.result_files import RESULT_FILE
 
 _STATE_FORMAT = 1
+_REMOTE = "on-hosts"
 
 
 def default_folder(name: str, resume: bool) -> Path:
@@ -67,11 +68,14 @@ class RunFolder:
 
     @property
     def has_checkpoints(self) -> bool:
-        return any(self.state.glob("*/*.checkpoint"))
+        return any(self.state.glob("*/*.checkpoint")) or (self.state / _REMOTE).exists()
+
+    def note_remote_checkpoints(self) -> None:
+        (self.state / _REMOTE).mkdir(exist_ok=True)
 
     def claim(self, fingerprint: str, resume: bool, overwrite: bool) -> None:
         """Make sure that nothing of an earlier run is lost unasked, or mixed into this one."""
-        earlier = json.loads(self._manifest.read_bytes()) if self._manifest.exists() else {}
+        earlier = self._read_manifest()
         if resume and earlier.get("fingerprint", fingerprint) != fingerprint:
             raise InputError(
                 f"{self.path}: the scenario, method or step has changed since this run began, so it cannot be "
@@ -84,8 +88,16 @@ class RunFolder:
         if not resume:
             self._drop_checkpoints()
             self.log_file.unlink(missing_ok=True)
-        manifest = {"format": _STATE_FORMAT, "fingerprint": fingerprint}
-        write_atomically({self._manifest: json.dumps(manifest).encode()})
+        self._write_manifest(fingerprint=fingerprint)
+
+    def was_cut_short(self, fingerprint: str) -> bool:
+        """Whether this same run was under way here when its process died."""
+        return self._read_manifest().get("fingerprint") == fingerprint
+
+    @property
+    def was_published(self) -> bool:
+        """Whether that run had already written its result."""
+        return bool(self._read_manifest().get("published"))
 
     def publish_processes(self, pids: Mapping[str, int]) -> None:
         write_atomically({self.path / "processes.json": json.dumps(pids, indent=1).encode()})
@@ -97,7 +109,17 @@ class RunFolder:
             write_atomically({self.path / name: files[name] for name in names})
         except OSError as error:
             raise RunError(f"{self.path}: the result cannot be written ({error.strerror}).") from None
+        self._write_manifest(**self._read_manifest() | {"published": True})
         self._drop_checkpoints()
+
+    def _read_manifest(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._manifest.read_bytes()))
+        except (FileNotFoundError, ValueError):  # the checkpoints have fingerprints of their own
+            return {}
+
+    def _write_manifest(self, **entries: Any) -> None:
+        write_atomically({self._manifest: json.dumps({"format": _STATE_FORMAT, **entries}).encode()})
 
     def _drop_checkpoints(self) -> None:
         for entry in self.state.iterdir():

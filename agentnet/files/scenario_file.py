@@ -64,15 +64,19 @@ def parse_scenario(document: dict[str, Any], path: Path) -> Scenario:
         clusters.append(Cluster(microgrid.name, members, read_graph(table, members), microgrid.strategy_size))
         coefficients.update({f"{microgrid.name}/{name}": cost for name, cost in costs.items()})
         table.refuse_unknown_keys()
-    refuse_repeats(top, "microgrid", (microgrid.name for microgrid in microgrids))
+    roster = read_roster(top, clusters)
+    top.refuse_unknown_keys()
+    top.raise_problems()
+    return Scenario(path.stem, horizon, market, tuple(microgrids), coefficients, roster)
 
+
+def read_roster(top: Table, clusters: list[Cluster], what: str = "microgrid") -> Roster:
+    refuse_repeats(top, what, (cluster.name for cluster in clusters))
     network = top.table("network")
     agents = [agent for cluster in clusters for agent in cluster.agents]
     graph = read_graph(network, agents, [cluster.graph for cluster in clusters])
     network.refuse_unknown_keys()
-    top.refuse_unknown_keys()
-    top.raise_problems()
-    return Scenario(path.stem, horizon, market, tuple(microgrids), coefficients, Roster(tuple(clusters), graph))
+    return Roster(tuple(clusters), graph)
 
 
 def read_horizon(top: Table) -> Horizon:
@@ -90,15 +94,20 @@ def read_market(top: Table, horizon: Horizon) -> Market:
     return market
 
 
-def read_microgrid(table: Table, horizon: Horizon) -> tuple[Microgrid, dict[str, Coefficients]]:
-    """A microgrid's constraints and, apart from them, its devices' costs."""
+def read_microgrid(
+    table: Table, horizon: Horizon, owner: str | None = None
+) -> tuple[Microgrid, dict[str, Coefficients]]:
+    """A microgrid's constraints and, apart from them, its devices' costs: of `owner` alone, if one is named."""
     name, series = table.name(), table.values(Microgrid.KEYS, horizon.slots)
     devices: list[Device] = []
     costs = {}
     for kind_name, kind in KINDS.items():
         for entry in table.named_tables(kind_name, f"microgrid.{kind_name}"):
             device = kind(entry.name(), **entry.values(kind.LIMIT_KEYS, horizon.slots))
-            costs[device.name] = entry.values(kind.COST_KEYS, horizon.slots)
+            if owner in (None, device.name):
+                costs[device.name] = entry.values(kind.COST_KEYS, horizon.slots)
+            elif given := [key.name for key in kind.COST_KEYS if entry.get(key.name) is not None]:
+                entry.complain(f"its cost is private to its own agent. Remove {', '.join(given)} from this file.")
             for contradiction in device.contradictions():
                 entry.complain(contradiction)
             entry.refuse_unknown_keys()

@@ -96,6 +96,20 @@ class Table:
             self.complain(f"{key} starts with {name[0]}, which spreadsheets run as a formula. Start with a letter.")
         return name
 
+    def text(self, key: str, example: str, default: str | None = None) -> str:
+        value = self.get(key, default)
+        if isinstance(value, str) and (value or default == "") and "\0" not in value:
+            return value
+        self.complain(f'{key} is {"missing" if value is None else "not text"}. Write it like {key} = "{example}".')
+        return example
+
+    def texts(self, key: str, example: str) -> list[str]:
+        value = self.get(key, [])
+        if isinstance(value, list) and all(isinstance(entry, str) and "\0" not in entry for entry in value):
+            return value
+        self.complain(f'{key} is not a list of texts. Write it like {key} = ["{example}"].')
+        return []
+
     def choice(self, key: str, choices: Collection[str], default: str) -> str:
         value = self.get(key, default)
         if isinstance(value, str) and value in choices:
@@ -143,7 +157,7 @@ class Table:
             highest = f" and at most {key.most:g}" if key.most < math.inf else ""
             self.complain(f"{label} is {value:g}. It must be {lowest}{highest} ({key.meaning.lower()}).")
         else:
-            return float(value)
+            return float(value) + 0.0  # one zero, so that equal terms have equal digests
         return math.nan
 
 

@@ -1,4 +1,4 @@
-"""One-off convex programmes, for the commands that see a whole scenario. No agent imports this."""
+"""One-off convex programmes, for the checks and the central solve. No round needs this."""
 
 import clarabel
 import numpy as np

@@ -8,10 +8,12 @@ from agentnet.model.graphs import Graph
 
 
 class Cluster(Struct, frozen=True):
+    """A `strategy_size` of 0 is not known yet: owners need not publish it, since their agents tell it at joining."""
+
     name: str
     members: tuple[str, ...]
     graph: Graph
-    strategy_size: int
+    strategy_size: int = 0
 
     @property
     def agents(self) -> list[str]:

@@ -28,6 +28,14 @@ class DevicePart(Struct, frozen=True, tag="device"):
         return f"{self.microgrid.name}/{self.device_name}"
 
     @property
+    def members(self) -> list[str]:
+        return [device.name for device in self.microgrid.devices]
+
+    @property
+    def strategy_size(self) -> int:
+        return self.microgrid.strategy_size
+
+    @property
     def device(self) -> Device:
         return next(device for device in self.microgrid.devices if device.name == self.device_name)
 
@@ -44,7 +52,7 @@ class DevicePart(Struct, frozen=True, tag="device"):
         grid = self.microgrid
         return {
             **{key.name: getattr(grid, key.name) for key in grid.KEYS},
-            "the order of the devices": [device.name for device in grid.devices],
+            "the order of the devices": self.members,
             **{f'the limits of "{device.name}"': device for device in grid.devices},
         }
 

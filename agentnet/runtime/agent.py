@@ -15,7 +15,7 @@ from agentnet.runtime import codec
 from agentnet.runtime.agent_machine import AgentMachine, Role
 from agentnet.runtime.checkpoints import FolderStore
 from agentnet.runtime.messages import HEARTBEAT, SILENCE, Dismiss, Failure, Order, Phase, Pulse
-from agentnet.runtime.peer_links import WAKE_MS, PeerLinks
+from agentnet.runtime.peer_links import WAKE_MS, Listening, PeerLinks
 from agentnet.runtime.sockets import new_context
 from agentnet.runtime.uplink import Contact, Uplink
 
@@ -25,11 +25,11 @@ _LAST_WORDS_MS = 1000
 
 
 class AgentSetup(Struct, frozen=True):
-    """Where an agent lives. With `record`, every frame that it sends to a neighbour is also written there."""
+    """Where an agent lives. Without a `state_folder` it saves no checkpoints. `record` gets a copy of its frames."""
 
     coordinator: Contact
-    bind: str
-    state_folder: str
+    listening: Listening
+    state_folder: str | None
     patience: float
     record: str | None = None
 
@@ -40,8 +40,8 @@ class Agent:
         self._context = new_context(2000)
         self._uplink = Uplink(self._context, setup.coordinator)
         record = Path(setup.record) if setup.record else None
-        self._links = PeerLinks(self._context, self._uplink, role.name, setup.bind, setup.coordinator.own_keys, record)
-        store = FolderStore(Path(setup.state_folder))
+        self._links = PeerLinks(self._context, self._uplink, role.name, setup.listening, record)
+        store = FolderStore(Path(setup.state_folder)) if setup.state_folder else None
         self._machine = AgentMachine(role, self._links, store, time.monotonic, random.SystemRandom())
         self._stopped = threading.Event()
 
@@ -61,7 +61,7 @@ class Agent:
             self._stopped.set()
             pulses.join(SILENCE)
             self._uplink.close(_LAST_WORDS_MS)
-            self._links.close(0)
+            self._links.close()
             self._context.term()
 
     def _serve(self) -> Dismiss:
@@ -106,7 +106,7 @@ class Agent:
         uplink.tend()
         machine.tick()
         now = time.monotonic()
-        if machine.phase is Phase.JOINING and uplink.is_key_refused:
+        if machine.phase is Phase.JOINING and uplink.is_turned_away:
             raise RunError(uplink.trouble())
         # While it can be heard, the coordinator keeps the deadlines: it alone knows who is to blame.
         if now - max(uplink.heard_at, machine.moved_at) > self._setup.patience + SILENCE:

@@ -60,13 +60,16 @@ class Role:
     public_terms: dict[str, str]
     cluster_terms: dict[str, str]
     fingerprint: str
+    strategy_size: int
     create_method: Callable[[Seat, Options], Method]
 
 
 class AgentMachine:
     """joining → ready → running → finished → gone. A `Halt` leads back to ready from any later phase but the last."""
 
-    def __init__(self, role: Role, links: Links, store: Store, clock: Callable[[], float], rng: random.Random) -> None:
+    def __init__(
+        self, role: Role, links: Links, store: Store | None, clock: Callable[[], float], rng: random.Random
+    ) -> None:
         self._role, self._links, self._store, self._clock, self._rng = role, links, store, clock, rng
         self.life, self.phase = rng.getrandbits(62), Phase.JOINING
         self.dismissal: Dismiss | None = None
@@ -123,8 +126,8 @@ class AgentMachine:
             if exchange.is_over:
                 self._finish()
                 return 0
-            if exchange.round % self._interval == 0:
-                self._save(Mark(exchange.round, exchange.epoch))
+            if exchange.round % self._interval == 0 and self._store:
+                self._save(self._store, Mark(exchange.round, exchange.epoch))
         return exchange.lacking
 
     def tick(self) -> None:
@@ -147,12 +150,14 @@ class AgentMachine:
         self._neighbours, self._interval = frozenset(self._seat.neighbours), checkpoint_interval(self._seat)
         # Gaps are left out: their last bits depend on the coordinator's linear algebra library.
         graphs = [(view.neighbours, view.weights, view.size) for view in (self._seat.world, self._seat.cluster)]
-        self._fingerprint = codec.digest([self._role.fingerprint, graphs, options.method, options.step])
-        self._marks = self._store.marks()
-        if any(self._store.load(mark).fingerprint != self._fingerprint for mark in self._marks):
+        settings = options.method, options.step, options.record_path
+        self._fingerprint = codec.digest([self._role.fingerprint, graphs, self._seat.strategy_sizes, settings])
+        saved = self._store.load_all() if self._store else {}
+        self._marks = sorted(saved)
+        if any(checkpoint.fingerprint != self._fingerprint for checkpoint in saved.values()):
             raise InputError(
                 f"{self._role.name} has checkpoints of a run with other data, graphs or step. "
-                "Put those back to resume it, or empty the agent's state folder to start anew."
+                "Put those back to resume it, or start the agent with --fresh."
             )
         self._method = self._role.create_method(self._seat, options)
         self._first_state = codec.plain(self._method.state)
@@ -165,7 +170,7 @@ class AgentMachine:
 
     def _start(self, order: Start) -> None:
         self._common, self._addresses = order.checkpoint, order.addresses
-        if order.checkpoint == BEGINNING:
+        if order.checkpoint == BEGINNING or not self._store:
             self._restore(self._first_state, 0.0)
         else:
             checkpoint = self._store.load(order.checkpoint)
@@ -188,11 +193,11 @@ class AgentMachine:
     def _seconds_in_rounds(self) -> float:
         return self._seconds + (self._clock() - self._counted_until if self.phase is Phase.RUNNING else 0.0)
 
-    def _save(self, mark: Mark) -> None:
+    def _save(self, store: Store, mark: Mark) -> None:
         state = codec.plain(self._method.state)
-        self._store.save(mark, Checkpoint(self._fingerprint, self._seconds_in_rounds(), state))
+        store.save(mark, Checkpoint(self._fingerprint, self._seconds_in_rounds(), state))
         self._marks = [kept for kept in (self._common, mark) if kept != BEGINNING]
-        self._store.keep_only(self._marks)
+        store.keep_only(self._marks)
         self._common = mark
 
     def _finish(self) -> None:
@@ -214,6 +219,7 @@ class AgentMachine:
                 life=self.life,
                 sequence=self._sequence,
                 terms=self._role.public_terms,
+                strategy_size=self._role.strategy_size,
                 phase=self.phase,
                 address=self._address,
                 ticket=self._ticket,

@@ -68,6 +68,10 @@ class Attendance:
             return Health.LOST
         return Health.SLOW if member.is_busy else Health.WAITING if member.status.waiting_for else Health.OK
 
+    def have_all_left(self, expect_absent: bool) -> bool:
+        gone = sum(member.status.phase is Phase.GONE for member in self.members.values())
+        return gone == len(self.agents if expect_absent else self.members)
+
     def overdue(self, now: float, patience: float) -> str | None:
         """Why the run must be given up, if a wait has passed its deadline."""
         by_health: dict[Health, list[str]] = {health: [] for health in Health}

@@ -37,7 +37,7 @@ class Checkpoint(Struct, frozen=True):
 
 
 class Store(Protocol):
-    def marks(self) -> list[Mark]: ...
+    def load_all(self) -> dict[Mark, Checkpoint]: ...
 
     def load(self, mark: Mark) -> Checkpoint: ...
 
@@ -52,15 +52,15 @@ class FolderStore:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def marks(self) -> list[Mark]:
-        intact = []
+    def load_all(self) -> dict[Mark, Checkpoint]:
+        intact = {}
         for mark, path in self._files().items():
             content = path.read_bytes()
             if content[:_SEAL_BYTES] == _seal(content[_SEAL_BYTES:]):
-                intact.append(mark)
+                intact[mark] = self.load(mark)
             else:
                 log.warning("%s is damaged, and is passed over", path)
-        return sorted(intact)
+        return intact
 
     def load(self, mark: Mark) -> Checkpoint:
         version, content = codec.open_envelope(self._path(mark).read_bytes()[_SEAL_BYTES:])

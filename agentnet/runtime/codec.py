@@ -38,9 +38,9 @@ def typed(content: Any, kind: Any) -> Any:
         raise MalformedError(str(error)[:200]) from None
 
 
-def pack(value: Any, version: int = PROTOCOL) -> bytes:
+def pack(value: Any, version: int | None = None) -> bytes:
     """A frame: the version and the value. Every version keeps this envelope, so that a mismatch can be named."""
-    frame: bytes = msgpack.packb((version, plain(value)))
+    frame: bytes = msgpack.packb((version or PROTOCOL, plain(value)))
     return frame
 
 

@@ -6,21 +6,24 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Self
 
+import numpy as np
 import zmq
 
 from agentnet.errors import InputError, RunError
 from agentnet.model.ledger import Outcome
 from agentnet.runtime import codec
+from agentnet.runtime.addresses import Address, bind_endpoint
 from agentnet.runtime.coordinator_machine import Charter, CoordinatorMachine
 from agentnet.runtime.exchange import Drops
-from agentnet.runtime.messages import Dismiss, Failure, Noted, Order, Pulse, Request, Status
+from agentnet.runtime.messages import SILENCE, Dismiss, Failure, Noted, Order, Phase, Pulse, Request, Status
 from agentnet.runtime.security import Gate, KeyPair
-from agentnet.runtime.snapshot import take_snapshot
+from agentnet.runtime.snapshot import Snapshot, take_snapshot
 from agentnet.runtime.sockets import NO_BLOCK, bind, new_context, new_socket
 
 log = logging.getLogger(__name__)
 
 _WAKE_SECONDS = 0.2
+_FAREWELL_SECONDS = 3 * SILENCE  # time for an agent to dial again
 
 
 def failure_as_error(failure: Failure) -> Exception:
@@ -35,6 +38,7 @@ class Coordinator:
         self._routes: dict[str, bytes] = {}
         self._drops = Drops("the coordinator")
         self._context = new_context()
+        self._monitors, self._transport, address = monitors, address.partition("://")[0], bind_endpoint(address)
         self._socket = new_socket(self._context, zmq.ROUTER, address)
         self._socket.rcvtimeo = int(1000 * _WAKE_SECONDS)
         self._gate = Gate(self._socket, keys, {**monitors, **charter.keys}, "the coordinator") if keys else None
@@ -56,22 +60,32 @@ class Coordinator:
             self._gate.close()
         self._context.term()
 
-    def collect(self) -> Outcome:
+    def collect(self, on_news: Callable[[Snapshot], None] | None = None) -> Outcome:
         """Serve until every agent has reported, or until the run has failed."""
         machine = self._machine
-        self._serve_until(lambda: bool(machine.outcome or machine.failure))
+        self._serve_until(lambda: bool(machine.outcome or machine.failure), on_news)
         if machine.outcome:
             return machine.outcome
         assert machine.failure
         raise failure_as_error(machine.failure)
 
-    def _serve_until(self, is_done: Callable[[], bool]) -> None:
+    def dismiss(self, farewell: Dismiss) -> None:
+        """Send the agents home. One that is out of reach for now gives up by its own deadline."""
+        self._announce(self._machine.dismiss(farewell))
+        attendance, deadline = self._machine.attendance, time.monotonic() + _FAREWELL_SECONDS
+        self._serve_until(
+            lambda: attendance.have_all_left(expect_absent=not farewell.failure) or time.monotonic() > deadline
+        )
+
+    def _serve_until(self, is_done: Callable[[], bool], on_news: Callable[[Snapshot], None] | None = None) -> None:
         ticked_at = time.monotonic()
         while not is_done():
             self._serve_one()
             if (now := time.monotonic()) - ticked_at > _WAKE_SECONDS:
                 ticked_at = now
                 self._machine.tick(now)
+                if on_news:
+                    on_news(take_snapshot(self._machine.attendance))
 
     def _serve_one(self) -> None:
         try:
@@ -87,15 +101,41 @@ class Coordinator:
                 self._send(route.bytes, Noted())  # its envelope tells the sender our version
             return
         if not isinstance(request, Status | Pulse):
-            self._send(route.bytes, take_snapshot(self._machine.attendance))
+            if sender is None or sender in self._monitors:
+                self._send(route.bytes, take_snapshot(self._machine.attendance))
+            else:
+                self._drops.note(sender, "not allowed", "only a monitor's key may watch")
         elif sender not in (None, request.name):
             self._drops.note(str(sender), "wrong name", f"it claims to be {request.name[:130]}")
             reason = f"key refused: this key belongs to {sender}, and may not speak for {request.name[:130]}."
             self._send(route.bytes, Dismiss(failure=Failure(reason)))
         elif isinstance(request, Pulse):
             self._machine.attendance.note_pulse(request, time.monotonic())
+        elif flaw := self._flaw(request):
+            self._drops.note(sender or "an unnamed peer", *flaw)
         else:
             self._answer(route.bytes, request)
+
+    def _flaw(self, status: Status) -> tuple[str, str] | None:
+        """What would harm other agents or the result, were it passed on."""
+        if status.strategy_size < 1 or (status.phase is Phase.READY and not self._can_be_dialled(status.address)):
+            return "malformed", "its size or its address is unusable"
+        if report := status.report:
+            shares = (
+                report.contribution.own,
+                report.contribution.cluster,
+                report.contribution.world,
+                report.figures or {},
+            )
+            if not all(np.isfinite(values).all() for share in shares for values in share.values()):
+                return "non-finite", "in its report"
+        return None
+
+    def _can_be_dialled(self, url: str) -> bool:
+        try:
+            return url.startswith(f"{self._transport}://") and (self._transport != "tcp" or all(Address.parse(url)))
+        except InputError:
+            return False
 
     def _answer(self, route: bytes, status: Status) -> None:
         reply, news = self._machine.hear(status, time.monotonic())

@@ -3,9 +3,12 @@
 import logging
 import random
 from collections import Counter
+from collections.abc import Iterable
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from agentnet.errors import listed
 from agentnet.model.ledger import Outcome, Totals, tally
 from agentnet.model.options import Options
 from agentnet.model.roster import Roster
@@ -38,12 +41,18 @@ class Charter(Struct, frozen=True):
     keys: dict[str, str] = {}
 
 
+def membership_term(members: Iterable[str]) -> dict[str, str]:
+    return {"the members of its cluster": codec.digest(sorted(members))}
+
+
 class CoordinatorMachine:
     """Starts an epoch when all agents are ready, and halts it when any of them falls out of it."""
 
     def __init__(self, charter: Charter, now: float, rng: random.Random) -> None:
         self._charter, self._rng = charter, rng
         self._seats = charter.roster.seats()
+        self._terms = [{**charter.terms, **membership_term(cluster.members)} for cluster in charter.roster.clusters]
+        self._sizes = [0] * len(charter.roster.clusters)
         self.attendance = Attendance(charter.roster.agents, now)
         self.outcome: Outcome | None = None
         self.failure: Failure | None = None
@@ -56,20 +65,18 @@ class CoordinatorMachine:
     def hear(self, status: Status, now: float) -> tuple[Order | None, dict[str, Order]]:
         """The reply to a status, and the orders that it sets off for other agents."""
         if refusal := self._objection(status):
-            log.warning("refused: %s", refusal)
-            return Dismiss(failure=Failure(refusal, is_bad_input=True)), {}
+            return self._refuse(status, Failure(refusal, is_bad_input=True)), {}
         before = self.attendance.members.get(status.name)
         stage_before = _stage(before.status) if before else None
         match self.attendance.admit(status, now):
             case Admission.NAME_TAKEN:
                 refusal = f"name taken: another live process has joined as {status.name}. Stop one of the two."
-                log.warning("refused: %s", refusal)
-                return Dismiss(failure=Failure(refusal)), {}
+                return self._refuse(status, Failure(refusal)), {}
             case Admission.IGNORED:
                 return Noted(), {}
         if status.failure and not self.failure:
             self.failure = status.failure
-        news = self._review() if _stage(status) != stage_before else {}
+        news = self._note_size(status) | self._review() if _stage(status) != stage_before else {}
         news.pop(status.name, None)
         return None if status.phase is Phase.GONE else self._order_for(status), news
 
@@ -82,12 +89,31 @@ class CoordinatorMachine:
         self._farewell = farewell
         return dict.fromkeys(self.attendance.members, farewell)
 
+    def _refuse(self, status: Status, failure: Failure) -> Dismiss:
+        if status.phase is not Phase.GONE:
+            log.warning("refused: %s", failure.reason)
+        return Dismiss(failure=failure)
+
+    def _note_size(self, status: Status) -> dict[str, Order]:
+        """No agent can be seated until the size of every cluster's strategy is known."""
+        were_known = all(self._sizes)
+        self._sizes[self._seats[status.name].cluster_index] = status.strategy_size
+        if were_known or not all(self._sizes):
+            return {}
+        return {name: self._order_for(member.status) for name, member in self.attendance.members.items()}
+
+    def _welcome(self, status: Status) -> Welcome:
+        seat, keys, sizes = self._seats[status.name], self._charter.keys, list(self._sizes)
+        sizes[seat.cluster_index] = status.strategy_size  # if its cluster disagrees, its neighbours will say on what
+        neighbour_keys = {name: keys[name] for name in seat.neighbours if keys}
+        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.options, neighbour_keys)
+
     def _objection(self, status: Status) -> str | None:
         if status.name not in self._seats:
             return f"{status.name[:130]!r} is not in this game. Check the agent's name against the public file."
-        if different := codec.differences(self._charter.terms, status.terms):
+        if different := codec.differences(self._terms[self._seats[status.name].cluster_index], status.terms):
             return (
-                f"{status.name} disagrees with the coordinator on: {', '.join(different[:6])}. "
+                f"{status.name} disagrees with the coordinator on: {listed(different)}. "
                 "Copy the public file's values into the agent's file."
             )
         return None
@@ -96,8 +122,7 @@ class CoordinatorMachine:
         if self._farewell:
             return self._farewell
         if status.phase is Phase.JOINING:
-            seat, keys = self._seats[status.name], self._charter.keys
-            return Welcome(seat, self._charter.options, {name: keys[name] for name in seat.neighbours if keys})
+            return self._welcome(status) if all(self._sizes) else Noted()
         if status.phase is Phase.READY:
             return self._pending_start(status) or Noted()
         if self._is_broken:
@@ -148,7 +173,11 @@ class CoordinatorMachine:
             ending = reports[speaker.name].ending
             self.outcome = Outcome(ending, speaker.round, seconds, speaker.history, contributions, figures, paths)
         elif self._settling != speaker.epoch:
-            totals = tally(self._charter.roster, contributions)
+            try:
+                totals = tally(self._charter.roster, contributions)
+            except ValueError:
+                self.failure = Failure("the agents' reports are of different lengths. Run one release on all hosts.")
+                return {}
             self._settling = speaker.epoch
             self._totals = {agent: totals[c.name] for c in self._charter.roster.clusters for agent in c.agents}
             return {name: Settle(speaker.epoch, self._totals[name]) for name in statuses}

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import msgpack
 import numpy as np
 
-from agentnet.errors import InputError
+from agentnet.errors import InputError, listed
 from agentnet.methods.base import Method
 from agentnet.model.roster import Seat
 from agentnet.runtime import codec
@@ -98,13 +98,13 @@ class Exchange:
                 self._send(sender, self._sent[message.round][self._audience_of[sender]])
         elif not 0 <= ahead <= 1:
             self._drops.note(sender, "stale", f"of round {message.round}, in round {self.round}")
+        elif message.round == self._first_round and sender in self._cluster and message.terms != self._terms:
+            self._refuse_terms(sender, message.terms)
         elif (len(message.world), len(message.cluster)) != self._sizes[sender]:
             self._drops.note(sender, "malformed", "its arrays have the wrong length")
         elif ahead:
             self._early[sender] = message
         else:
-            if message.round == self._first_round and sender in self._cluster:
-                self._compare_terms(sender, message.terms or {})
             self._received[sender] = message
 
     def advance(self) -> bool:
@@ -145,12 +145,14 @@ class Exchange:
                 self._send(name, frame)
         self._sent.pop(self.round - 2, None)
 
-    def _compare_terms(self, sender: str, theirs: dict[str, str]) -> None:
-        if different := codec.differences(self._terms, theirs):
-            raise InputError(
-                f"{self._name} and {sender} disagree on their cluster's constraints: {', '.join(different[:6])}. "
-                "Give both files the same values."
-            )
+    def _refuse_terms(self, sender: str, theirs: dict[str, str] | None) -> None:
+        if not theirs:
+            self._drops.note(sender, "malformed", "it lacks the digests of the cluster's constraints")
+            return
+        raise InputError(
+            f"{self._name} and {sender} disagree on their cluster's constraints: "
+            f"{listed(codec.differences(self._terms, theirs))}. Give both files the same values."
+        )
 
     def _drop_non_finite(self) -> None:
         # Together they failed, so at least one is past an even share of the range.

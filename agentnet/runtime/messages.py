@@ -78,6 +78,7 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     life: int
     sequence: int
     terms: dict[str, str]
+    strategy_size: int
     phase: Phase
     address: str = ""
     ticket: int = 0

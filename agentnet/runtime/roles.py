@@ -7,6 +7,7 @@ from agentnet.methods.registry import create_method
 from agentnet.model.scenario import DevicePart
 from agentnet.runtime import codec
 from agentnet.runtime.agent_machine import Role
+from agentnet.runtime.coordinator_machine import membership_term
 
 
 def shared_digests(public_terms: Mapping[str, object], method: str) -> dict[str, str]:
@@ -16,8 +17,9 @@ def shared_digests(public_terms: Mapping[str, object], method: str) -> dict[str,
 def role_of(part: DevicePart, method: str) -> Role:
     return Role(
         part.name,
-        shared_digests(part.public_terms(), method),
+        {**shared_digests(part.public_terms(), method), **membership_term(part.members)},
         codec.digests(part.cluster_terms()),
         codec.digest(part),
+        part.strategy_size,
         partial(create_method, part),
     )

@@ -8,12 +8,14 @@ from msgspec import Struct
 from zmq.utils.monitor import recv_monitor_message
 
 from agentnet.runtime import codec
-from agentnet.runtime.messages import SILENCE, Request
+from agentnet.runtime.addresses import dial_endpoint
+from agentnet.runtime.messages import HEARTBEAT, SILENCE, Request
 from agentnet.runtime.security import Context, KeyPair, Socket, secure_client
 from agentnet.runtime.sockets import NO_BLOCK, new_socket
 
 _HANDSHAKE_FAILED = (zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
 _EVENTS = sum(_HANDSHAKE_FAILED) | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_SUCCEEDED
+_HANDSHAKES_TO_TRY = 3
 
 
 class Contact(Struct, frozen=True):
@@ -26,10 +28,10 @@ class Contact(Struct, frozen=True):
 
 class Uplink:
     def __init__(self, context: Context, contact: Contact) -> None:
-        self._context, self._contact = context, contact
+        self._context, self.contact = context, contact
         self.heard_at = time.monotonic()
         self.is_key_refused = False
-        self.failed_handshakes = 0
+        self.failed_handshakes = self._attempts = 0
         self._dial()
 
     def send(self, request: Request) -> None:
@@ -47,15 +49,22 @@ class Uplink:
         """Call often: unread events freeze a context, and after some errors ZeroMQ never dials again."""
         while self._events and _has_input(self._events):
             event = recv_monitor_message(self._events)["event"]
-            self.is_key_refused = event == zmq.EVENT_HANDSHAKE_FAILED_AUTH
+            if event not in _HANDSHAKE_FAILED:
+                self.is_key_refused = event == zmq.EVENT_HANDSHAKE_FAILED_AUTH
             self.failed_handshakes = self.failed_handshakes + 1 if event in _HANDSHAKE_FAILED else 0
-        if self._events and time.monotonic() - max(self.heard_at, self._dialled_at) > 2 * SILENCE:
+        pause = HEARTBEAT if self.failed_handshakes else 2 * SILENCE
+        if self._events and time.monotonic() - max(self.heard_at, self._dialled_at) > pause:
             self.close()
             self._dial()
 
+    @property
+    def is_turned_away(self) -> bool:
+        """A cut connection can fail one handshake. Only a refusal or a wrong key fails them all."""
+        return self.is_key_refused or self.failed_handshakes >= _HANDSHAKES_TO_TRY
+
     def trouble(self) -> str:
         """Why the coordinator is not heard."""
-        address, keys = self._contact.address, self._contact.own_keys
+        address, keys = self.contact.address.removeprefix("tcp://"), self.contact.own_keys
         if self.is_key_refused and keys:
             return (
                 f"key refused: the coordinator at {address} does not know the public key {keys.public}. "
@@ -78,13 +87,15 @@ class Uplink:
         self.socket.close(linger_ms)
 
     def _dial(self) -> None:
-        contact = self._contact
-        self.socket = new_socket(self._context, zmq.DEALER, contact.address)
+        contact = self.contact
+        endpoint = dial_endpoint(contact.address, self._attempts)
+        self.socket = new_socket(self._context, zmq.DEALER, endpoint or "")
         if contact.own_keys and contact.coordinator_key:
             secure_client(self.socket, contact.own_keys, contact.coordinator_key)
         self._events = self.socket.get_monitor_socket(_EVENTS) if contact.address.startswith("tcp") else None
-        self.socket.connect(contact.address)
-        self._dialled_at = time.monotonic()
+        if endpoint:
+            self.socket.connect(endpoint)
+        self._attempts, self._dialled_at = self._attempts + 1, time.monotonic()
 
 
 def _has_input(socket: Socket) -> bool:

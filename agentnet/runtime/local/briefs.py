@@ -10,12 +10,13 @@ from agentnet.model.scenario import Scenario
 from agentnet.runtime.agent import AgentSetup
 from agentnet.runtime.coordinator_machine import Charter
 from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
+from agentnet.runtime.peer_links import Listening
 from agentnet.runtime.roles import shared_digests
 from agentnet.runtime.security import KeyPair
 from agentnet.runtime.uplink import Contact
 
 COORDINATOR = "coordinator"
-_MONITOR = "monitor"
+MONITOR = "monitor"
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Site:
     """Where a local run keeps things. Without ipc, its links are loopback TCP under throw-away keys."""
 
     private_folder: Path
-    state_folder: Path
+    state_folder: Path | None
     log_file: Path
     patience: float
     use_ipc: bool
@@ -33,7 +34,7 @@ class Site:
 def write_briefs(scenario: Scenario, options: Options, site: Site) -> tuple[Mapping[str, Brief], Contact]:
     """A brief for each process, by name, and how a monitor reaches the coordinator."""
     parts = scenario.parts()
-    keys = {} if site.use_ipc else {name: KeyPair.generate() for name in (COORDINATOR, _MONITOR, *parts)}
+    keys = {} if site.use_ipc else {name: KeyPair.generate() for name in (COORDINATOR, MONITOR, *parts)}
     address = f"ipc://{site.private_folder}/{COORDINATOR}" if site.use_ipc else f"tcp://127.0.0.1:{_free_port()}"
 
     def contact(name: str) -> Contact:
@@ -41,24 +42,27 @@ def write_briefs(scenario: Scenario, options: Options, site: Site) -> tuple[Mapp
 
     terms = shared_digests(scenario.public_terms(), options.method)
     charter = Charter(scenario.roster, options, terms, site.patience, {n: keys[n].public for n in parts if keys})
-    monitors = {_MONITOR: keys[_MONITOR].public} if keys else {}
+    monitors = {MONITOR: keys[MONITOR].public} if keys else {}
     jobs: dict[str, AgentJob | CoordinatorJob] = {
         COORDINATOR: CoordinatorJob(charter, address, keys.get(COORDINATOR), monitors)
     }
     for number, (name, part) in enumerate(parts.items()):
         setup = AgentSetup(
             coordinator=contact(name),
-            bind=f"ipc://{site.private_folder}/{number}" if site.use_ipc else "tcp://127.0.0.1:*",
-            state_folder=str(site.state_folder / str(number)),
+            listening=Listening(f"ipc://{site.private_folder}/{number}" if site.use_ipc else None),
+            state_folder=str(site.state_folder / str(number)) if site.state_folder else None,
             patience=site.patience,
             record=str(site.record_folder / f"{number}.msgpack") if site.record_folder else None,
         )
         jobs[name] = AgentJob(part, options.method, setup)
-    briefs = {
-        name: Brief(job, str(site.private_folder), str(site.private_folder / f"{number}.last"), str(site.log_file))
+    return briefs_for(jobs, site.private_folder, site.log_file), contact(MONITOR)
+
+
+def briefs_for(jobs: Mapping[str, AgentJob | CoordinatorJob], private_folder: Path, log_file: Path) -> dict[str, Brief]:
+    return {
+        name: Brief(job, str(private_folder), str(private_folder / f"{number}.last"), str(log_file))
         for number, (name, job) in enumerate(jobs.items())
     }
-    return briefs, contact(_MONITOR)
 
 
 def _free_port() -> int:

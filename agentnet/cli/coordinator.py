@@ -1,0 +1,85 @@
+"""agentnet coordinator"""
+
+from pathlib import Path
+
+import click
+
+from agentnet import defaults
+from agentnet.cli import options
+from agentnet.errors import AgentnetError, InputError
+
+
+@click.command()
+@click.argument("file", type=options.FILE)
+@options.out
+@click.option("--bind", metavar="[HOST][:PORT]", help="Where to listen, if not at the address in FILE.")
+@click.option("--key", type=options.FILE, help="The key file.  [default: coordinator.key beside FILE]")
+@options.tol
+@options.max_rounds
+@options.step
+@options.overwrite
+@options.patience(defaults.PATIENCE)
+@options.insecure
+def coordinator(
+    file: Path,
+    out: Path | None,
+    bind: str | None,
+    key: Path | None,
+    tol: float,
+    max_rounds: int,
+    step: float | None,
+    overwrite: bool,
+    patience: float,
+    insecure: bool,
+) -> None:
+    """Introduce the agents of a public FILE to each other, and collect their result.
+
+    Started again after a crash, it picks the run up from the agents.
+    """
+    from agentnet.cli.closing import close_with, publish
+    from agentnet.deployment.key_file import load_keys
+    from agentnet.deployment.public_file import load_public_game
+    from agentnet.deployment.splitting import COORDINATOR_KEY
+    from agentnet.files.result_files import load_result
+    from agentnet.files.run_folder import RunFolder, default_folder
+    from agentnet.model.options import Options
+    from agentnet.runtime import codec
+    from agentnet.runtime.addresses import Address
+    from agentnet.runtime.coordinator import Coordinator
+    from agentnet.runtime.messages import Dismiss, Failure
+    from agentnet.runtime.sockets import raise_descriptor_limit
+    from agentnet.views.progress_bar import ProgressBar
+
+    public = load_public_game(file)
+    options.refuse_conflicts(public.method, step)
+    charter = public.charter(Options(public.method, tol, max_rounds, step), patience, not insecure)
+    key = key or file.with_name(COORDINATOR_KEY)
+    keys = None if insecure else load_keys(key)
+    if keys and public.coordinator.public_key not in (None, keys.public):
+        raise InputError(f"{key}: is not the key that {file} gives for the coordinator. Name the right one with --key.")
+    usual = public.coordinator.address.to_serve()
+    chosen = Address.parse(bind or "", usual.port)
+    address = Address(chosen.host or usual.host, chosen.port)
+
+    raise_descriptor_limit()
+    fingerprint = codec.digest([charter.roster, charter.terms])
+    with (
+        RunFolder(out or default_folder(public.name, resume=True)) as folder,
+        Coordinator(charter, address.url, keys, public.monitor_keys) as server,
+    ):
+        click.echo(f"Listening on {Address.parse(server.address)} for {len(public.roster.agents)} agents", err=True)
+        is_restart = folder.was_cut_short(fingerprint)
+        if is_restart and folder.was_published:
+            result = load_result(folder.path)
+        else:
+            folder.claim(fingerprint, is_restart, overwrite)
+            try:
+                with ProgressBar(tol) as bar:
+                    outcome = server.collect(bar.show)
+                publish(result := public.result(outcome, charter.options), folder)
+            except AgentnetError as error:
+                server.dismiss(Dismiss(failure=Failure(str(error), isinstance(error, InputError))))
+                error.add_note("Each agent keeps its checkpoints. Start them all again to go on.")
+                raise
+        server.dismiss(Dismiss(result.status))
+        close_with(result, folder)

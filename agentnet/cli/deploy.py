@@ -1,0 +1,81 @@
+"""agentnet deploy, and its far end"""
+
+from pathlib import Path
+
+import click
+
+from agentnet import defaults
+from agentnet.cli import options
+from agentnet.errors import RunError
+from agentnet.runtime.local.spawning import new_spawner
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@click.argument("hosts_file", metavar="HOSTS", type=options.FILE)
+@options.out
+@options.method
+@options.tol
+@options.max_rounds
+@options.step
+@options.resume
+@options.overwrite
+@options.patience(defaults.LOCAL_PATIENCE)
+@options.restarts
+def deploy(
+    source: str,
+    hosts_file: Path,
+    out: Path | None,
+    method: str,
+    tol: float,
+    max_rounds: int,
+    step: float | None,
+    resume: bool,
+    overwrite: bool,
+    patience: float,
+    restarts: int,
+) -> None:
+    """Run a scenario on the machines of a HOSTS file, through ssh, and fetch its result."""
+    from agentnet import study
+    from agentnet.cli.closing import close_if_finished, close_with, publish
+    from agentnet.deployment.fleet import Fleet, assign
+    from agentnet.deployment.hosts_file import load_hosts
+    from agentnet.files.run_folder import RunFolder, default_folder
+    from agentnet.model.options import Options
+    from agentnet.runtime import codec
+    from agentnet.views.progress_bar import ProgressBar
+
+    options.refuse_conflicts(method, step, resume, overwrite)
+    scenario, settings = study.load_checked(source), Options(method, tol, max_rounds, step)
+    hosts, fingerprint = load_hosts(hosts_file, scenario.roster), study.fingerprint(scenario, settings)
+    with RunFolder(out or default_folder(scenario.name, resume)) as folder:
+        if resume:
+            close_if_finished(folder, fingerprint)
+        folder.claim(fingerprint, resume, overwrite)
+        run_name = codec.digest(str(folder.path.resolve()))[:12]  # so that --resume finds the hosts' folders again
+        assignments, _ = assign(scenario, settings, hosts, run_name, patience, restarts, resume)
+
+        def on_pids(pids: dict[str, int]) -> None:
+            folder.publish_processes(pids)
+            folder.note_remote_checkpoints()
+
+        with Fleet(hosts, assignments, patience) as fleet:
+            try:
+                with ProgressBar(tol) as bar:
+                    outcome = fleet.run(on_pids, bar.show)
+            except (KeyboardInterrupt, RunError) as error:
+                if folder.has_checkpoints:
+                    error.add_note("The hosts keep their checkpoints. Add --resume to go on from them.")
+                raise
+            publish(result := study.result_of(scenario, settings, outcome), folder)
+            fleet.finish()
+        close_with(result, folder)
+
+
+@click.command(hidden=True)
+def host_session() -> None:
+    """What deploy starts on each host."""
+    with new_spawner() as spawner:
+        from agentnet.deployment.host_session import HostSession
+
+        HostSession(spawner).serve()

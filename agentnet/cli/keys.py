@@ -1,0 +1,50 @@
+"""agentnet keygen and agentnet split"""
+
+from pathlib import Path
+
+import click
+
+from agentnet import defaults
+from agentnet.cli import options
+from agentnet.errors import InputError
+
+
+@click.command()
+@click.argument("file", type=options.FILE)
+def keygen(file: Path) -> None:
+    """Write a new key pair to FILE, which only you can read, and print its public key."""
+    from agentnet.deployment.key_file import create_private_file, key_file_content
+    from agentnet.runtime.security import KeyPair
+
+    keys = KeyPair.generate()
+    create_private_file(file, key_file_content(keys))
+    click.echo(f"Wrote {file}. Hand over only this line:", err=True)
+    click.echo(f'public_key = "{keys.public}"')
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@click.option("--out", type=options.FOLDER, help="A new folder for the files.  [default: NAME-split]")
+@click.option(
+    "--coordinator",
+    metavar="HOST[:PORT]",
+    default=f"localhost:{defaults.COORDINATOR_PORT}",
+    show_default=True,
+    help="Where the agents will find the coordinator.",
+)
+@options.method
+def split(source: str, out: Path | None, coordinator: str, method: str) -> None:
+    """Cut a scenario into a public file and one private file for each agent, with keys."""
+    from agentnet.deployment.splitting import AGENTS_FOLDER, PUBLIC_FILE, split_scenario, write_private_files
+    from agentnet.runtime.addresses import Address
+    from agentnet.study import load_checked
+
+    scenario = load_checked(source)
+    out = out or Path(f"{scenario.name}-split")
+    if out.exists() and any(out.iterdir()):
+        raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
+    files = split_scenario(scenario, method, Address.parse(coordinator, defaults.COORDINATOR_PORT))
+    write_private_files(out, {path: content for own in files.values() for path, content in own.items()})
+    click.echo(
+        f"Wrote {out / PUBLIC_FILE}, and files for {len(scenario.roster.agents)} agents in {out / AGENTS_FOLDER}"
+    )

@@ -1,0 +1,73 @@
+"""An agent's private file: a scenario of one microgrid with one cost in it, and how to reach the coordinator."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agentnet import defaults
+from agentnet.deployment.key_file import load_keys
+from agentnet.deployment.public_file import CoordinatorEntry, read_coordinator
+from agentnet.errors import InputError, suggestion
+from agentnet.files.documents import microgrid_document, terms_document
+from agentnet.files.scenario_file import read_horizon, read_market, read_microgrid
+from agentnet.files.tables import Table, read_toml
+from agentnet.model.scenario import DevicePart
+from agentnet.runtime.addresses import Address
+from agentnet.runtime.uplink import Contact
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class AgentFile:
+    part: DevicePart
+    method: str
+    coordinator: CoordinatorEntry
+    key_file: Path
+
+    def contact(self, address: Address | None = None, key_file: Path | None = None, is_secure: bool = True) -> Contact:
+        url = (address or self.coordinator.address).url
+        if not is_secure:
+            return Contact(url)
+        if not self.coordinator.public_key:
+            raise InputError("[coordinator] has no public_key. Copy it from the public file, or use --insecure.")
+        return Contact(url, self.coordinator.public_key, load_keys(key_file or self.key_file))
+
+    def document(self) -> dict[str, Any]:
+        part = self.part
+        return {
+            "format": FORMAT,
+            "agent": part.name,
+            "method": self.method,
+            "key_file": str(self.key_file),
+            "coordinator": self.coordinator.document(),
+            **terms_document(part.horizon, part.market),
+            "microgrid": [microgrid_document(part.microgrid, {part.device_name: part.coefficients})],
+        }
+
+
+def load_agent_file(path: Path) -> AgentFile:
+    top = Table(read_toml(path), str(path))
+    top.require_format(FORMAT)
+    if not isinstance(top.content.get("agent"), str):
+        raise InputError(f'{path}: is not an agent\'s file, which starts with a line like agent = "north/diesel".')
+    name, method = top.text("agent", "north/diesel"), top.choice("method", defaults.METHODS, defaults.METHODS[0])
+    key_file = path.parent / top.text("key_file", "diesel.key", f"{path.stem}.key")
+    coordinator = read_coordinator(top)
+    part = _read_part(top, name)
+    top.refuse_unknown_keys()
+    top.raise_problems()
+    return AgentFile(part, method, coordinator, key_file)
+
+
+def _read_part(top: Table, name: str) -> DevicePart:
+    horizon, device_name = read_horizon(top), name.partition("/")[2]
+    market, tables = read_market(top, horizon), top.named_tables("microgrid", "microgrid")
+    if len(tables) != 1:
+        raise InputError(f"{top.place}: has {len(tables)} [[microgrid]] tables. Give exactly one: the agent's own.")
+    grid, costs = read_microgrid(tables[0], horizon, owner=device_name)
+    tables[0].refuse_unknown_keys()
+    agents = [f"{grid.name}/{device.name}" for device in grid.devices]
+    if name not in agents:
+        raise InputError(f'{top.place}: agent = "{name}" is no device of this file. {suggestion(name, agents)}')
+    return DevicePart(horizon, market, grid, device_name, costs[device_name])

@@ -1,0 +1,127 @@
+"""The near end of `deploy`: a session on each host, dialled again when it drops, until the outcome is in."""
+
+import logging
+import queue
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Self
+
+from msgspec.structs import replace
+
+from agentnet.deployment.hosts_file import Host, coordinator_address
+from agentnet.deployment.session_lines import Assignment, Finished, FromHost, News, Started, from_line
+from agentnet.deployment.splitting import split_scenario
+from agentnet.deployment.ssh_session import SshSession
+from agentnet.errors import RunError
+from agentnet.model.ledger import Outcome
+from agentnet.model.options import Options
+from agentnet.model.scenario import Scenario
+from agentnet.runtime.coordinator import failure_as_error
+from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
+from agentnet.runtime.local.child import Collected, Failed
+from agentnet.runtime.messages import HEARTBEAT
+from agentnet.runtime.snapshot import Snapshot
+
+log = logging.getLogger(__name__)
+
+_CLEAR_UP_SECONDS = 20.0
+_COMMAND_NOT_FOUND = 127
+
+
+def assign(
+    scenario: Scenario, options: Options, hosts: list[Host], run_name: str, patience: float, restarts: int, resume: bool
+) -> tuple[list[Assignment], dict[str, bytes]]:
+    """For each host, its own files and no others. Also the files with which to watch the run."""
+    files, assignments = split_scenario(scenario, options.method, coordinator_address(hosts)), []
+    for number, host in enumerate(hosts, 1):
+        owners = [*host.agents, *([COORDINATOR, MONITOR] if host.coordinator_port else [])]
+        own = {path: content for owner in owners for path, content in files[owner].items()}
+        ports = {
+            next(iter(files[agent])): host.first_port and host.first_port + n for n, agent in enumerate(host.agents)
+        }
+        folder = f"{host.folder}/{run_name}-{number}"
+        assignments.append(Assignment(folder, own, ports, host.address, options, patience, restarts, resume))
+    return assignments, files[MONITOR]
+
+
+class Fleet:
+    def __init__(self, hosts: list[Host], assignments: list[Assignment], patience: float) -> None:
+        self._hosts, self._assignments, self._patience = hosts, assignments, patience
+        self._lines: queue.SimpleQueue[tuple[SshSession, bytes]] = queue.SimpleQueue()
+        self._sessions: dict[SshSession, int] = {}
+        self._unready_since = dict.fromkeys(range(len(hosts)), time.monotonic())
+        self._dial_at = dict(self._unready_since)
+        self._starts: Counter[int] = Counter()
+        self._last_words: dict[int, str] = {}
+        self._pids: dict[str, int] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for session in self._sessions:
+            session.hang_up()
+        deadline = time.monotonic() + _CLEAR_UP_SECONDS
+        for session in self._sessions:
+            if session.close(max(0.0, deadline - time.monotonic()))[0] != 0:
+                log.warning(
+                    "%s did not confirm its clean-up; it does it alone within %g s", session.host.ssh, self._patience
+                )
+
+    def run(self, on_pids: Callable[[dict[str, int]], None], on_news: Callable[[Snapshot], None]) -> Outcome:
+        while True:
+            self._keep_deadlines()
+            try:
+                session, line = self._lines.get(timeout=HEARTBEAT / 4)
+            except queue.Empty:
+                continue
+            if not line:
+                self._lose(session)
+                continue
+            match message := from_line(line, FromHost):
+                case Started():
+                    if self._unready_since.pop(number := self._sessions[session], None):
+                        self._starts[number] += 1
+                    self._pids |= message.pids
+                    if not self._unready_since:
+                        on_pids(self._pids)
+                case News():
+                    on_news(message.snapshot)
+                case Collected():
+                    return message.outcome
+                case Failed():
+                    reason = f"on {session.host.ssh}: {message.failure.reason}"
+                    raise failure_as_error(replace(message.failure, reason=reason))
+
+    def finish(self) -> None:
+        """Call once the result is safe."""
+        for session in self._sessions:
+            session.send(Finished())
+
+    def _keep_deadlines(self) -> None:
+        now = time.monotonic()
+        for number, since in self._unready_since.items():
+            if now - since > self._patience:
+                words = self._last_words.get(number, "")
+                raise RunError(f"{self._hosts[number].ssh} has been out of reach for {self._patience:g} s. {words}")
+        for number in [number for number, due in self._dial_at.items() if due <= now]:
+            del self._dial_at[number]
+            self._sessions[session := SshSession(self._hosts[number], self._lines)] = number
+            assignment = self._assignments[number]
+            session.send(replace(assignment, resume=assignment.resume or self._starts[number] > 0))
+
+    def _lose(self, session: SshSession) -> None:
+        number, host = self._sessions.pop(session), session.host
+        status, self._last_words[number] = session.close(HEARTBEAT)
+        if not self._starts[number]:
+            remedy = f"Check that `ssh {host.ssh}` logs in without a prompt."
+            if status == _COMMAND_NOT_FOUND:
+                remedy = "Install agentnet there, and give its path as that host's command."
+            raise RunError(f"cannot start on {host.ssh}: {self._last_words[number]}\n{remedy}")
+        if number not in self._unready_since:
+            if self._starts[number] > 1 + 3 * self._assignments[number].restarts:
+                raise RunError(f"the connection to {host.ssh} keeps dropping. {self._last_words[number]}")
+            log.warning("lost the connection to %s; dialling again", host.ssh)
+        self._unready_since.setdefault(number, time.monotonic())
+        self._dial_at[number] = time.monotonic() + HEARTBEAT

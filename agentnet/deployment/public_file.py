@@ -1,0 +1,144 @@
+"""The public file, which is all that a coordinator is given: names, graphs, public keys and public terms."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agentnet import defaults
+from agentnet.deployment.key_file import read_key
+from agentnet.errors import InputError, listed
+from agentnet.files.documents import graph_document, terms_document
+from agentnet.files.graph_tables import read_graph
+from agentnet.files.scenario_file import MAX_AGENTS, read_horizon, read_market, read_roster, refuse_repeats
+from agentnet.files.tables import Table, read_toml
+from agentnet.model.horizon import Horizon
+from agentnet.model.ledger import Outcome
+from agentnet.model.market import Market
+from agentnet.model.options import Options
+from agentnet.model.result import Result, microgrid_result, summarise
+from agentnet.model.roster import Cluster, Roster
+from agentnet.model.scenario import public_terms
+from agentnet.runtime.addresses import Address
+from agentnet.runtime.coordinator_machine import Charter
+from agentnet.runtime.roles import shared_digests
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class CoordinatorEntry:
+    """The [coordinator] table, which the public file and each agent's file share."""
+
+    address: Address
+    public_key: str | None
+
+    def document(self) -> dict[str, str]:
+        return {"address": str(self.address), **({"public_key": self.public_key} if self.public_key else {})}
+
+
+@dataclass(frozen=True)
+class PublicGame:
+    name: str
+    method: str
+    coordinator: CoordinatorEntry
+    horizon: Horizon
+    market: Market
+    roster: Roster
+    agent_keys: dict[str, str]
+    monitor_keys: dict[str, str]
+
+    def charter(self, options: Options, patience: float, is_secure: bool) -> Charter:
+        if is_secure and (keyless := [name for name in self.roster.agents if name not in self.agent_keys]):
+            raise InputError(f"the public file has no public_key for {listed(keyless)}. Add it, or use --insecure.")
+        terms = shared_digests(public_terms(self.horizon, self.market), self.method)
+        return Charter(self.roster, options, terms, patience, self.agent_keys if is_secure else {})
+
+    def result(self, outcome: Outcome, options: Options) -> Result:
+        summary = summarise(outcome, self.name, self.method, options.tolerance)
+        return microgrid_result(summary, outcome, self.roster, self.horizon, self.market)
+
+    def document(self) -> dict[str, Any]:
+        clusters = [
+            {
+                "name": cluster.name,
+                **graph_document(cluster.graph, cluster.members),
+                "agent": [
+                    {"name": member, "public_key": self.agent_keys[agent]}
+                    for member, agent in zip(cluster.members, cluster.agents, strict=True)
+                ],
+            }
+            for cluster in self.roster.clusters
+        ]
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "method": self.method,
+            "coordinator": self.coordinator.document(),
+            **terms_document(self.horizon, self.market),
+            "network": graph_document(self.roster.graph, self.roster.agents),
+            "microgrid": clusters,
+            "monitor": [{"name": name, "public_key": key} for name, key in self.monitor_keys.items()],
+        }
+
+
+def read_coordinator(top: Table) -> CoordinatorEntry:
+    table = top.table("coordinator")
+    entry = CoordinatorEntry(read_address(table, "address", defaults.COORDINATOR_PORT), read_key(table, "public_key"))
+    table.refuse_unknown_keys()
+    return entry
+
+
+def read_address(table: Table, key: str, default_port: int, default: str | None = None) -> Address:
+    try:
+        return Address.parse(table.text(key, "host.example:7600", default), default_port)
+    except InputError as error:
+        table.complain(f"{key}: {error}")
+        return Address("", 0)
+
+
+def load_public_game(path: Path) -> PublicGame:
+    top = Table(read_toml(path), str(path))
+    top.require_format(FORMAT)
+    if "coordinator" not in top.content or "agent" in top.content:
+        raise InputError(f"{path}: is not a public file. Make one with `agentnet split`, or see docs/deployment.md.")
+    name, method = top.text("name", "study", path.stem), top.choice("method", defaults.METHODS, defaults.METHODS[0])
+    coordinator, horizon = read_coordinator(top), read_horizon(top)
+    market = read_market(top, horizon)
+    agent_keys: dict[str, str] = {}
+    clusters: list[Cluster] = []
+    for table in top.named_tables("microgrid", "microgrid"):
+        cluster_name, keys = table.name(), _read_keyholders(table, "agent", "microgrid.agent")
+        if not keys:
+            table.complain("has no agent. Add a [[microgrid.agent]] table with a name and a public_key.")
+        if sum(len(cluster.members) for cluster in clusters) + len(keys) > MAX_AGENTS:
+            raise InputError(f"{path}: has more agents than the limit of {MAX_AGENTS}. Merge devices that are alike.")
+        clusters.append(Cluster(cluster_name, tuple(keys), read_graph(table, list(keys))))
+        agent_keys |= {f"{cluster_name}/{member}": key for member, key in keys.items() if key}
+        table.refuse_unknown_keys()
+    if not clusters:
+        top.complain("has no microgrid. Add a [[microgrid]] table with its agents.")
+    roster = read_roster(top, clusters)
+    monitor_keys = {name: key for name, key in _read_keyholders(top, "monitor", "monitor").items() if key}
+    _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
+    top.refuse_unknown_keys()
+    top.raise_problems()
+    return PublicGame(name, method, coordinator, horizon, market, roster, agent_keys, monitor_keys)
+
+
+def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:
+    holders = []
+    for table in parent.named_tables(key, header):
+        holders.append((table.name(), read_key(table, "public_key")))
+        table.refuse_unknown_keys()
+    refuse_repeats(parent, key, (name for name, _ in holders))
+    return dict(holders)
+
+
+def _refuse_shared_keys(top: Table, keys: dict[str, str | None]) -> None:
+    holders = defaultdict(list)
+    for name, key in keys.items():
+        holders[key].append(name)
+    for key, names in holders.items():
+        if key and len(names) > 1:
+            top.complain(f"{listed(names)} have the same public_key. A key serves one name: make one for each.")

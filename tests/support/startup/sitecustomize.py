@@ -1,0 +1,69 @@
+"""Loaded by every Python that a sabotaged test starts. It lets the test strike at an exact moment of a run."""
+
+import json
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+
+def sabotage(folder):
+    from agentnet.runtime import checkpoints
+    from agentnet.runtime.agent_machine import AgentMachine
+
+    checkpoints._SHORTEST_INTERVAL = 20
+
+    def is_due(machine, what):
+        """The planned value if this agent is to do `what`."""
+        path = folder / what
+        plan = json.loads(path.read_text()) if path.exists() else {}
+        return plan.get("value") if plan.get("agent") == machine._role.name else None
+
+    def die(what):
+        (folder / what).rename(folder / f"{what}.done")
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    def before(name):
+        def install(hook):
+            original = getattr(AgentMachine, name)
+            setattr(AgentMachine, name, lambda *given: 0 if hook(*given) else original(*given))
+
+        return install
+
+    @before("advance")
+    def hold_or_dawdle(machine):
+        exchange = machine._exchange
+        if is_due(machine, "dawdle") == exchange.round:
+            (folder / "dawdle.done").touch()
+            while is_due(machine, "dawdle"):
+                time.sleep(0.01)
+        if is_due(machine, "hold") == exchange.round:
+            (folder / f"hold-{exchange.round}.done").touch()
+            machine.hear(machine._links.receive(1, machine.drops))
+            return True
+        return False
+
+    @before("_get_ready")
+    def die_at_start_up(machine):
+        if is_due(machine, "start-up"):
+            die("start-up")
+
+    @before("_finish")
+    def die_after_the_last_round(machine):
+        if is_due(machine, "last round"):
+            die("last round")
+
+    @before("obey")
+    def die_while_settling(machine, order):
+        if type(order).__name__ == "Settle" and is_due(machine, "settling"):
+            die("settling")
+
+    @before("_save")
+    def die_in_mid_write(machine, store, mark):
+        if mark.round == 60 and is_due(machine, "checkpoint"):
+            os.fsync = lambda descriptor: (os.ftruncate(descriptor, 100), die("checkpoint"))
+
+
+if {"agentnet.runtime.local.fork_server", "agent"} & set(sys.orig_argv):
+    sabotage(Path(os.environ["SABOTAGE"]))

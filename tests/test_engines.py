@@ -1,0 +1,69 @@
+"""The Slurm script on a real two-node Slurm, and the systemd units."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from tests.support import cases
+from tests.support.commands import DEADLINE, wait_until
+from tests.support.network import AGENTNET, require
+
+NODES = ("beta", "gamma")
+
+
+def start_slurm(network):
+    """A controller on alpha. Its daemons listen on every address, so they stay inside the namespaces."""
+    shell, folder = network.shell, network.shell.folder / "slurm"
+    folder.mkdir()
+    (folder / "munge.key").write_bytes(os.urandom(64))
+    (folder / "munge.key").chmod(0o600)
+    (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
+    settings = f"""
+        ClusterName=test SlurmctldHost=alpha({network.ip("alpha")}) SlurmUser=root AuthInfo=socket={folder}/munge
+        ProctrackType=proctrack/linuxproc TaskPlugin=task/none JobAcctGatherType=jobacct_gather/none MpiDefault=none
+        StateSaveLocation={folder}/state SlurmdSpoolDir={folder}/%n SlurmctldPidFile={folder}/pid
+        SlurmdPidFile={folder}/%n.pid ReturnToService=2
+    """.split()
+    settings += [f"NodeName={node} NodeAddr={network.ip(node)} CPUs=1" for node in NODES]
+    (folder / "slurm.conf").write_text("\n".join([*settings, "PartitionName=all Nodes=ALL Default=YES\n"]))
+    shell.environment |= {"SLURM_CONF": str(folder / "slurm.conf"), "AGENTNET": AGENTNET}
+
+    munge = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed", "log")]
+    network.spawn("alpha", "munged", "--foreground", "--force", f"--socket={folder}/munge", *munge)
+    wait_until((folder / "munge").exists, "munged")
+    network.spawn("alpha", "slurmctld", "-D")
+    network.await_port("alpha", 6817)
+    for node in NODES:
+        network.spawn(node, "slurmd", "-D", "-N", node)
+    wait_until(lambda: network.spawn("alpha", "sinfo", "-ho", "%D %t").finish().stdout == "2 idle\n", "Slurm's nodes")
+
+
+def test_the_slurm_script_needs_no_shared_files(network):
+    require("munged", "slurmctld", "slurmd", "sbatch")
+    start_slurm(network)
+    network.agentnet("beta", "split", "small", "--out", "game").finish()
+    scratch = network.home / "scratch"
+    for node in NODES:
+        (network.folder(node) / "scratch").mkdir()
+    script = cases.ROOT / "launch/slurm.sbatch"
+    options = "--wait", "--nodes=2", "--ntasks=7", "--overcommit", "--output=job.log", f"--export=ALL,TMPDIR={scratch}"
+    job = network.spawn("beta", "sbatch", *options, script, "game", "out", "--tol", "1e-6")
+    status, log = job.process.wait(DEADLINE), (network.folder("beta") / "job.log").read_text()
+    assert status == 0, log
+    result = json.loads((network.folder("beta") / "out/result.json").read_bytes())
+    cases.assert_solves(result, "small")
+    assert result["tolerance"] == 1e-6
+    assert log.count("is done: converged") == 6
+    assert not [path for node in NODES for path in (network.folder(node) / "scratch").iterdir()]
+
+
+@pytest.mark.parametrize("unit", ["agentnet-agent@.service", "agentnet-coordinator.service"])
+def test_the_systemd_units_verify(unit):
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("needs systemd-analyze")
+    words = ["systemd-analyze", "verify", "--recursive-errors=no", cases.ROOT / "launch/systemd" / unit]
+    verified = subprocess.run(words, capture_output=True, text=True, timeout=DEADLINE)
+    assert verified.returncode == 0, verified.stderr
