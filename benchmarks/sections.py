@@ -1,6 +1,7 @@
 """What is measured. A section yields its table's header and then its rows."""
 
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -149,10 +150,12 @@ def faults(bench):
 
 
 def _survive(seed):
+    logging.disable()
     survivor = simulation.survive(seed)
     return survivor.crashes, max(survivor.restored) > 0
 
 
 SECTIONS = {
-    section.__name__.replace("_", "-"): section for section in (accuracy, methods, start_up, scale, disropt, overheads, random, faults)
+    section.__name__.replace("_", "-"): section
+    for section in (accuracy, methods, start_up, scale, disropt, overheads, random, faults)
 }

@@ -22,6 +22,7 @@ from agentnet.runtime.messages import (
     Failure,
     Halt,
     Mark,
+    Noted,
     Order,
     PeerMessage,
     Phase,
@@ -74,7 +75,7 @@ class AgentMachine:
         self.life, self.phase = rng.getrandbits(62), Phase.JOINING
         self.dismissal: Dismiss | None = None
         self.drops = Drops(role.name)
-        self._sequence = self._ticket = self._nudges = 0
+        self._sequence = self._echo = self._ticket = self._nudges = 0
         self._address, self._seconds = "", 0.0
         self._exchange: Exchange | None = None
         self._report: Report | None = None
@@ -99,6 +100,8 @@ class AgentMachine:
             case Settle() if order.epoch == epoch and self._report and self._report.figures is None:
                 self._report = replace(self._report, figures=self._method.settle(order.totals))
                 self._send_status()
+            case Noted():
+                self._echo = order.challenge
             case Dismiss():
                 self.leave(order)
 
@@ -221,6 +224,7 @@ class AgentMachine:
                 terms=self._role.public_terms,
                 strategy_size=self._role.strategy_size,
                 phase=self.phase,
+                echo=self._echo,
                 address=self._address,
                 ticket=self._ticket,
                 checkpoints=tuple(self._marks),

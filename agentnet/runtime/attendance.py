@@ -1,7 +1,9 @@
 """Which agents are there, as their statuses tell, and who is to blame when the run stands still."""
 
 import logging
-from dataclasses import dataclass
+import math
+import random
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from agentnet.errors import listed
@@ -28,18 +30,22 @@ class Admission(StrEnum):
 
 @dataclass
 class Member:
+    """`rivals` are other lives that have claimed its name, each with the challenge that its claim set off."""
+
     status: Status
     heard_at: float
+    rivals: dict[int, int] = field(default_factory=dict)
+    challenge: int = 0
+    challenged_at: float = -math.inf
     is_busy: bool = False
     restarts: int = 0
 
 
 class Attendance:
-    def __init__(self, agents: list[str], now: float) -> None:
-        self.agents = agents
+    def __init__(self, agents: list[str], now: float, rng: random.Random) -> None:
+        self.agents, self._rng = agents, rng
         self.members: dict[str, Member] = {}
         self._opened_at = self._moved_at = now
-        self._claims: dict[tuple[str, int], float] = {}
 
     def admit(self, status: Status, now: float) -> Admission:
         member = self.members.get(status.name)
@@ -64,7 +70,8 @@ class Attendance:
         member = self.members.get(name)
         if member is None:
             return Health.ABSENT
-        if now - member.heard_at > SILENCE and member.status.phase is not Phase.GONE:
+        is_silent = now - member.heard_at > SILENCE or member.challenged_at > member.heard_at
+        if is_silent and member.status.phase is not Phase.GONE:
             return Health.LOST
         return Health.SLOW if member.is_busy else Health.WAITING if member.status.waiting_for else Health.OK
 
@@ -91,14 +98,18 @@ class Attendance:
         return None
 
     def _weigh_claim(self, holder: Member, status: Status, now: float) -> Admission:
-        """A second process under one name is a restart if the first stays silent, and an impostor if not."""
-        claimed_at = self._claims.setdefault((status.name, status.life), now)
-        if holder.heard_at > claimed_at + SILENCE:
-            return Admission.NAME_TAKEN
+        """A second process under one name is a restart if the first stays silent, and a double if it answers.
+
+        Only an echo counts as an answer. Any other status may have been under way since before a crash.
+        """
         if now - holder.heard_at <= SILENCE:
-            return Admission.IGNORED
+            if status.life not in holder.rivals:
+                holder.rivals[status.life] = holder.challenge = 1 + self._rng.getrandbits(62)
+                holder.challenged_at = now
+            challenges = list(holder.rivals.values())
+            since_claim = challenges[challenges.index(holder.rivals[status.life]) :]
+            return Admission.NAME_TAKEN if holder.status.echo in since_claim else Admission.IGNORED
         log.info("%s was restarted", status.name)
-        del self._claims[status.name, status.life]
         self.members[status.name], self._moved_at = Member(status, now, restarts=holder.restarts + 1), now
         return Admission.ACCEPTED
 

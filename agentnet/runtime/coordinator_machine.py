@@ -53,7 +53,7 @@ class CoordinatorMachine:
         self._seats = charter.roster.seats()
         self._terms = [{**charter.terms, **membership_term(cluster.members)} for cluster in charter.roster.clusters]
         self._sizes = [0] * len(charter.roster.clusters)
-        self.attendance = Attendance(charter.roster.agents, now)
+        self.attendance = Attendance(charter.roster.agents, now, rng)
         self.outcome: Outcome | None = None
         self.failure: Failure | None = None
         self._farewell: Dismiss | None = None
@@ -121,15 +121,16 @@ class CoordinatorMachine:
     def _order_for(self, status: Status) -> Order:
         if self._farewell:
             return self._farewell
+        noted = Noted(self.attendance.members[status.name].challenge)
         if status.phase is Phase.JOINING:
-            return self._welcome(status) if all(self._sizes) else Noted()
+            return self._welcome(status) if all(self._sizes) else noted
         if status.phase is Phase.READY:
-            return self._pending_start(status) or Noted()
+            return self._pending_start(status) or noted
         if self._is_broken:
             return Halt(status.epoch)
         if status.report and status.report.figures is None and status.epoch == self._settling:
             return Settle(status.epoch, self._totals[status.name])
-        return Noted()
+        return noted
 
     def _pending_start(self, status: Status) -> Start | None:
         start = self._starts.get(status.name)

@@ -80,6 +80,7 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     terms: dict[str, str]
     strategy_size: int
     phase: Phase
+    echo: int = 0
     address: str = ""
     ticket: int = 0
     checkpoints: tuple[Mark, ...] = ()
@@ -136,7 +137,9 @@ class Dismiss(Struct, frozen=True, tag=True):
 
 
 class Noted(Struct, frozen=True, tag=True):
-    """Nothing to do; the coordinator is alive."""
+    """Nothing to do; the coordinator is alive. By echoing `challenge`, an agent proves that it is too."""
+
+    challenge: int = 0
 
 
 Order: TypeAlias = Welcome | Start | Halt | Settle | Dismiss | Noted
