@@ -1,6 +1,7 @@
 """A study on one machine: from a checked scenario to its result, in processes, in this process, or centrally."""
 
 import os
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,21 +15,21 @@ from agentnet.files.scenario_file import load_scenario
 from agentnet.methods.central import solve_potential
 from agentnet.methods.central_gradient import solve_by_projected_gradient
 from agentnet.methods.feasibility import require_feasible
-from agentnet.methods.progress import Progress
 from agentnet.methods.registry import create_method, create_player
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
 from agentnet.model.reference import with_reference_errors
 from agentnet.model.result import Result, microgrid_result, summarise
 from agentnet.model.scenario import Scenario
+from agentnet.model.units import Units
 from agentnet.runtime import codec
 from agentnet.runtime.in_process import run_in_process
 from agentnet.runtime.local.briefs import Site, write_briefs
 from agentnet.runtime.local.spawning import Spawner
 from agentnet.runtime.local.supervisor import Supervisor
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.snapshot import Billboard, Snapshot, snapshot_in_process
 from agentnet.runtime.sockets import raise_descriptor_limit
-from agentnet.runtime.watcher import Watcher
+from agentnet.runtime.watcher import ASK_EVERY, Watcher
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def load_checked(source: str | Path) -> Scenario:
 
 def fingerprint(scenario: Scenario, options: Options) -> str:
     """Changes with anything that would make an earlier run's checkpoints wrong for this one."""
-    return codec.digest([replace(scenario, name=""), options.method, options.step, options.record_path])
+    return codec.digest([replace(scenario, name="", units=Units()), options.method, options.step, options.record_path])
 
 
 def solve(scenario: Scenario, options: Options) -> Result:
@@ -63,9 +64,14 @@ def run_here(scenario: Scenario, options: Options, on_news: Callable[[Snapshot],
     seats = scenario.roster.seats()
     methods = {name: create_method(part, seats[name], options) for name, part in scenario.parts().items()}
 
-    def on_round(progress: Progress) -> None:
-        if progress.round % 10 == 0:
-            on_news(Snapshot(len(seats), len(seats), progress.round, progress.history))
+    billboard = Billboard(scenario.name, scenario.roster, options, scenario.setting)
+    began = shown_at = time.monotonic()
+
+    def on_round() -> None:
+        nonlocal shown_at
+        if (now := time.monotonic()) - shown_at >= ASK_EVERY:
+            shown_at = now
+            on_news(snapshot_in_process(billboard, methods, now - began))
 
     return result_of(scenario, options, run_in_process(scenario.roster, methods, on_round))
 
@@ -88,6 +94,7 @@ def run_in_processes(
     state = folder.state if supervision.checkpoints else None
     site = Site(spawner.folder, state, folder.log_file, supervision.patience, use_ipc, records)
     briefs, contact = write_briefs(scenario, options, site)
+    folder.publish_contact(codec.pack(contact))
     with Watcher(contact) as watcher:
 
         def on_wake() -> None:
@@ -104,7 +111,7 @@ def run_in_processes(
 def result_of(scenario: Scenario, options: Options, outcome: Outcome) -> Result:
     summary = summarise(outcome, scenario.name, options.method, options.tolerance)
     summary = replace(summary, fingerprint=fingerprint(scenario, options))
-    result = microgrid_result(summary, outcome, scenario.roster, scenario.horizon, scenario.market)
+    result = microgrid_result(summary, outcome, scenario.roster, scenario.setting)
     if options.record_path:
         return with_reference_errors(result, outcome, scenario.roster, solve(scenario, Options(POTENTIAL)))
     return result

@@ -47,9 +47,7 @@ def agent(
     require_feasible_part(own.part)
     for address in filter(None, (bind, advertise)):
         Address.parse(address)
-    contact = own.contact(
-        Address.parse(coordinator, defaults.COORDINATOR_PORT) if coordinator else None, key, not insecure
-    )
+    contact = own.coordinator.contact(coordinator, None if insecure else key or own.key_file)
     store = FolderStore(state or file.with_suffix(".state"))
     if fresh:
         store.keep_only([])

@@ -9,15 +9,20 @@ from agentnet.files.run_folder import RunFolder
 from agentnet.model.ledger import Ending
 from agentnet.model.result import Result
 from agentnet.views.closing_table import print_closing_table
+from agentnet.views.web.report import REPORT_FILE, render_report
+
+
+def exit_status(ending: Ending) -> int:
+    return 0 if ending is Ending.CONVERGED else NOT_CONVERGED
 
 
 def publish(result: Result, folder: RunFolder) -> None:
-    folder.publish_result(render_files(result))
+    folder.publish_result({**render_files(result), REPORT_FILE: render_report(result)})
 
 
 def close_with(result: Result, folder: RunFolder) -> NoReturn:
     print_closing_table(result, folder.path)
-    sys.exit(0 if result.status is Ending.CONVERGED else NOT_CONVERGED)
+    sys.exit(exit_status(result.status))
 
 
 def close_if_finished(folder: RunFolder, fingerprint: str) -> None:

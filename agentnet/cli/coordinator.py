@@ -47,7 +47,9 @@ def coordinator(
     from agentnet.runtime.addresses import Address
     from agentnet.runtime.coordinator import Coordinator
     from agentnet.runtime.messages import Dismiss, Failure
+    from agentnet.runtime.security import KeyPair
     from agentnet.runtime.sockets import raise_descriptor_limit
+    from agentnet.runtime.uplink import Contact
     from agentnet.views.progress_bar import ProgressBar
 
     public = load_public_game(file)
@@ -61,22 +63,27 @@ def coordinator(
     chosen = Address.parse(bind or "", usual.port)
     address = Address(chosen.host or usual.host, chosen.port)
 
+    own_monitor = KeyPair.generate()  # for `agentnet monitor` on the result folder
+    monitors = {**public.monitor_keys, "the folder's monitor": own_monitor.public}
+
     raise_descriptor_limit()
     fingerprint = codec.digest([charter.roster, charter.terms])
     with (
         RunFolder(out or default_folder(public.name, resume=True)) as folder,
-        Coordinator(charter, address.url, keys, public.monitor_keys) as server,
+        Coordinator(charter, address.url, keys, monitors) as server,
     ):
         click.echo(f"Listening on {Address.parse(server.address)} for {len(public.roster.agents)} agents", err=True)
+        url = Address.parse(server.address).from_here().url
+        folder.publish_contact(codec.pack(Contact(url, keys.public, own_monitor) if keys else Contact(url)))
         is_restart = folder.was_cut_short(fingerprint)
         if is_restart and folder.was_published:
             result = load_result(folder.path)
         else:
             folder.claim(fingerprint, is_restart, overwrite)
             try:
-                with ProgressBar(tol) as bar:
+                with ProgressBar() as bar:
                     outcome = server.collect(bar.show)
-                publish(result := public.result(outcome, charter.options), folder)
+                publish(result := public.result(outcome, charter.billboard.options), folder)
             except AgentnetError as error:
                 server.dismiss(Dismiss(failure=Failure(str(error), isinstance(error, InputError))))
                 error.add_note("Each agent keeps its checkpoints. Start them all again to go on.")

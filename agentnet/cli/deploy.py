@@ -53,7 +53,8 @@ def deploy(
             close_if_finished(folder, fingerprint)
         folder.claim(fingerprint, resume, overwrite)
         run_name = codec.digest(str(folder.path.resolve()))[:12]  # so that --resume finds the hosts' folders again
-        assignments, _ = assign(scenario, settings, hosts, run_name, patience, restarts, resume)
+        assignments, contact = assign(scenario, settings, hosts, run_name, patience, restarts, resume)
+        folder.publish_contact(codec.pack(contact))
 
         def on_pids(pids: dict[str, int]) -> None:
             folder.publish_processes(pids)
@@ -61,7 +62,7 @@ def deploy(
 
         with Fleet(hosts, assignments, patience) as fleet:
             try:
-                with ProgressBar(tol) as bar:
+                with ProgressBar() as bar:
                     outcome = fleet.run(on_pids, bar.show)
             except (KeyboardInterrupt, RunError) as error:
                 if folder.has_checkpoints:

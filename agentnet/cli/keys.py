@@ -35,7 +35,13 @@ def keygen(file: Path) -> None:
 @options.method
 def split(source: str, out: Path | None, coordinator: str, method: str) -> None:
     """Cut a scenario into a public file and one private file for each agent, with keys."""
-    from agentnet.deployment.splitting import AGENTS_FOLDER, PUBLIC_FILE, split_scenario, write_private_files
+    from agentnet.deployment.splitting import (
+        AGENTS_FOLDER,
+        PUBLIC_FILE,
+        fresh_keys,
+        split_scenario,
+        write_private_files,
+    )
     from agentnet.runtime.addresses import Address
     from agentnet.study import load_checked
 
@@ -43,7 +49,9 @@ def split(source: str, out: Path | None, coordinator: str, method: str) -> None:
     out = out or Path(f"{scenario.name}-split")
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
-    files = split_scenario(scenario, method, Address.parse(coordinator, defaults.COORDINATOR_PORT))
+    files = split_scenario(
+        scenario, method, Address.parse(coordinator, defaults.COORDINATOR_PORT), fresh_keys(scenario)
+    )
     write_private_files(out, {path: content for own in files.values() for path, content in own.items()})
     click.echo(
         f"Wrote {out / PUBLIC_FILE}, and files for {len(scenario.roster.agents)} agents in {out / AGENTS_FOLDER}"

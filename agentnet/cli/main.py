@@ -14,6 +14,7 @@ from agentnet.cli.agent import agent
 from agentnet.cli.coordinator import coordinator
 from agentnet.cli.deploy import deploy, host_session
 from agentnet.cli.keys import keygen, split
+from agentnet.cli.monitor import monitor, report
 from agentnet.cli.run import run
 from agentnet.cli.solve import solve
 from agentnet.defaults import INTERRUPTED
@@ -39,7 +40,7 @@ class Commands(click.Group):
 
 @click.group(
     cls=Commands,
-    commands=[run, solve, keygen, split, coordinator, agent, deploy, host_session],
+    commands=[run, solve, keygen, split, coordinator, agent, deploy, host_session, monitor, report],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="agentnet")

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from agentnet import defaults
-from agentnet.cli import options
+from agentnet.cli import options, web
 from agentnet.errors import RunError
 from agentnet.runtime.local.spawning import new_spawner
 
@@ -20,6 +20,8 @@ from agentnet.runtime.local.spawning import new_spawner
 @options.step
 @click.option("--in-process", is_flag=True, help="Run all agents in this process, with no sockets.")
 @click.option("--reference", is_flag=True, help="Also record the error against the central solution.")
+@web.flag
+@web.address
 @options.resume
 @options.overwrite
 @options.patience(defaults.LOCAL_PATIENCE)
@@ -36,6 +38,8 @@ def run(
     step: float | None,
     in_process: bool,
     reference: bool,
+    serve_page: bool,
+    web_address: str,
     resume: bool,
     overwrite: bool,
     patience: float,
@@ -51,13 +55,14 @@ def run(
     if in_process and (resume or tcp or record_messages):
         raise click.UsageError("--resume, --tcp and --record-messages need processes. Leave --in-process out.")
     options.refuse_conflicts(method, step, resume, overwrite)
-    with ExitStack() as stack:
+    with ExitStack() as page, ExitStack() as stack:
         # The fork server does its imports while we do ours. No agent starts before the checks have passed.
         spawner = None if in_process else stack.enter_context(new_spawner())
         from agentnet import study
         from agentnet.cli.closing import close_if_finished, close_with, publish
         from agentnet.files.run_folder import RunFolder, default_folder
         from agentnet.model.options import Options
+        from agentnet.runtime.snapshot import Snapshot
         from agentnet.views.progress_bar import ProgressBar
 
         scenario = study.load_checked(source)
@@ -67,16 +72,29 @@ def run(
         if resume:
             close_if_finished(folder, fingerprint)
         folder.claim(fingerprint, resume, overwrite)
+        server = web.serve(page, web_address) if serve_page else None
         try:
-            with ProgressBar(tol) as bar:
+            with ProgressBar() as bar:
+
+                def show(snapshot: Snapshot) -> None:
+                    bar.show(snapshot)
+                    if server:
+                        server.show(snapshot)
+
                 if spawner is None:
-                    result = study.run_here(scenario, settings, bar.show)
+                    result = study.run_here(scenario, settings, show)
                 else:
                     supervision = study.Supervision(patience, restarts, tcp, record_messages, checkpoints)
-                    result = study.run_in_processes(scenario, settings, spawner, folder, supervision, bar.show)
+                    result = study.run_in_processes(scenario, settings, spawner, folder, supervision, show)
         except (KeyboardInterrupt, RunError) as error:
             if folder.has_checkpoints:
                 error.add_note(f"The checkpoints are kept in {folder.path}. Add --resume to go on from them.")
             raise
         publish(result, folder)
-        close_with(result, folder)
+        stack.close()
+        try:
+            close_with(result, folder)
+        finally:
+            if server:
+                server.show_result(result)
+                web.stay_up(server)

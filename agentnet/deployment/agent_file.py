@@ -5,15 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from agentnet import defaults
-from agentnet.deployment.key_file import load_keys
 from agentnet.deployment.public_file import CoordinatorEntry, read_coordinator
 from agentnet.errors import InputError, suggestion
 from agentnet.files.documents import microgrid_document, terms_document
-from agentnet.files.scenario_file import read_horizon, read_market, read_microgrid
+from agentnet.files.horizon_table import read_horizon
+from agentnet.files.scenario_file import read_market, read_microgrid
 from agentnet.files.tables import Table, read_toml
 from agentnet.model.scenario import DevicePart
-from agentnet.runtime.addresses import Address
-from agentnet.runtime.uplink import Contact
 
 FORMAT = 1
 
@@ -24,14 +22,6 @@ class AgentFile:
     method: str
     coordinator: CoordinatorEntry
     key_file: Path
-
-    def contact(self, address: Address | None = None, key_file: Path | None = None, is_secure: bool = True) -> Contact:
-        url = (address or self.coordinator.address).url
-        if not is_secure:
-            return Contact(url)
-        if not self.coordinator.public_key:
-            raise InputError("[coordinator] has no public_key. Copy it from the public file, or use --insecure.")
-        return Contact(url, self.coordinator.public_key, load_keys(key_file or self.key_file))
 
     def document(self) -> dict[str, Any]:
         part = self.part

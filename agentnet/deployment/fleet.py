@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from agentnet.deployment.hosts_file import Host, coordinator_address
 from agentnet.deployment.session_lines import Assignment, Finished, FromHost, News, Started, from_line
-from agentnet.deployment.splitting import split_scenario
+from agentnet.deployment.splitting import fresh_keys, split_scenario
 from agentnet.deployment.ssh_session import SshSession
 from agentnet.errors import RunError
 from agentnet.model.ledger import Outcome
@@ -22,6 +22,7 @@ from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.local.child import Collected, Failed
 from agentnet.runtime.messages import HEARTBEAT
 from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.uplink import Contact
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +32,10 @@ _COMMAND_NOT_FOUND = 127
 
 def assign(
     scenario: Scenario, options: Options, hosts: list[Host], run_name: str, patience: float, restarts: int, resume: bool
-) -> tuple[list[Assignment], dict[str, bytes]]:
-    """For each host, its own files and no others. Also the files with which to watch the run."""
-    files, assignments = split_scenario(scenario, options.method, coordinator_address(hosts)), []
+) -> tuple[list[Assignment], Contact]:
+    """For each host, its own files and no others. Also how to watch the run."""
+    keys, address = fresh_keys(scenario), coordinator_address(hosts)
+    files, assignments = split_scenario(scenario, options.method, address, keys), []
     for number, host in enumerate(hosts, 1):
         owners = [*host.agents, *([COORDINATOR, MONITOR] if host.coordinator_port else [])]
         own = {path: content for owner in owners for path, content in files[owner].items()}
@@ -42,7 +44,7 @@ def assign(
         }
         folder = f"{host.folder}/{run_name}-{number}"
         assignments.append(Assignment(folder, own, ports, host.address, options, patience, restarts, resume))
-    return assignments, files[MONITOR]
+    return assignments, Contact(address.url, keys[COORDINATOR].public, keys[MONITOR])
 
 
 class Fleet:

@@ -152,6 +152,11 @@ def _jobs(
     for name, port in assignment.agents.items():
         agent, address = load_agent_file(files / name), Address(assignment.address, port)
         listening = Listening(str(address.to_serve()), str(address))
-        setup = AgentSetup(agent.contact(), listening, str(state / Path(name).stem), assignment.patience)
+        setup = AgentSetup(
+            agent.coordinator.contact(None, agent.key_file),
+            listening,
+            str(state / Path(name).stem),
+            assignment.patience,
+        )
         jobs[agent.part.name] = AgentJob(agent.part, agent.method, setup)
     return jobs, contact

@@ -5,23 +5,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from agentnet import defaults
-from agentnet.deployment.key_file import read_key
+from agentnet.deployment.key_file import load_keys, read_key
 from agentnet.errors import InputError, listed
 from agentnet.files.documents import graph_document, terms_document
 from agentnet.files.graph_tables import read_graph
-from agentnet.files.scenario_file import MAX_AGENTS, read_horizon, read_market, read_roster, refuse_repeats
+from agentnet.files.horizon_table import read_horizon
+from agentnet.files.scenario_file import MAX_AGENTS, read_market, read_roster, read_units, refuse_repeats
 from agentnet.files.tables import Table, read_toml
-from agentnet.model.horizon import Horizon
 from agentnet.model.ledger import Outcome
-from agentnet.model.market import Market
 from agentnet.model.options import Options
 from agentnet.model.result import Result, microgrid_result, summarise
 from agentnet.model.roster import Cluster, Roster
 from agentnet.model.scenario import public_terms
+from agentnet.model.setting import Setting
 from agentnet.runtime.addresses import Address
 from agentnet.runtime.coordinator_machine import Charter
 from agentnet.runtime.roles import shared_digests
+from agentnet.runtime.snapshot import Billboard
+from agentnet.runtime.uplink import Contact
 
 FORMAT = 1
 
@@ -33,6 +37,15 @@ class CoordinatorEntry:
     address: Address
     public_key: str | None
 
+    def contact(self, other_address: str | None, key_file: Path | None) -> Contact:
+        """Without a key file, the link is insecure."""
+        url = (Address.parse(other_address, self.address.port) if other_address else self.address).url
+        if key_file is None:
+            return Contact(url)
+        if not self.public_key:
+            raise InputError("[coordinator] has no public_key. Add the one that keygen printed, or use --insecure.")
+        return Contact(url, self.public_key, load_keys(key_file))
+
     def document(self) -> dict[str, str]:
         return {"address": str(self.address), **({"public_key": self.public_key} if self.public_key else {})}
 
@@ -42,8 +55,7 @@ class PublicGame:
     name: str
     method: str
     coordinator: CoordinatorEntry
-    horizon: Horizon
-    market: Market
+    setting: Setting
     roster: Roster
     agent_keys: dict[str, str]
     monitor_keys: dict[str, str]
@@ -51,12 +63,17 @@ class PublicGame:
     def charter(self, options: Options, patience: float, is_secure: bool) -> Charter:
         if is_secure and (keyless := [name for name in self.roster.agents if name not in self.agent_keys]):
             raise InputError(f"the public file has no public_key for {listed(keyless)}. Add it, or use --insecure.")
-        terms = shared_digests(public_terms(self.horizon, self.market), self.method)
-        return Charter(self.roster, options, terms, patience, self.agent_keys if is_secure else {})
+        terms = shared_digests(public_terms(self.setting.horizon, self.setting.market), self.method)
+        return Charter(
+            Billboard(self.name, self.roster, options, self.setting),
+            terms,
+            patience,
+            self.agent_keys if is_secure else {},
+        )
 
     def result(self, outcome: Outcome, options: Options) -> Result:
         summary = summarise(outcome, self.name, self.method, options.tolerance)
-        return microgrid_result(summary, outcome, self.roster, self.horizon, self.market)
+        return microgrid_result(summary, outcome, self.roster, self.setting)
 
     def document(self) -> dict[str, Any]:
         clusters = [
@@ -75,7 +92,8 @@ class PublicGame:
             "name": self.name,
             "method": self.method,
             "coordinator": self.coordinator.document(),
-            **terms_document(self.horizon, self.market),
+            **terms_document(self.setting.horizon, self.setting.market),
+            "units": msgspec.to_builtins(self.setting.units),
             "network": graph_document(self.roster.graph, self.roster.agents),
             "microgrid": clusters,
             "monitor": [{"name": name, "public_key": key} for name, key in self.monitor_keys.items()],
@@ -104,7 +122,7 @@ def load_public_game(path: Path) -> PublicGame:
         raise InputError(f"{path}: is not a public file. Make one with `agentnet split`, or see docs/deployment.md.")
     name, method = top.text("name", "study", path.stem), top.choice("method", defaults.METHODS, defaults.METHODS[0])
     coordinator, horizon = read_coordinator(top), read_horizon(top)
-    market = read_market(top, horizon)
+    setting = Setting(horizon, read_market(top, horizon), read_units(top))
     agent_keys: dict[str, str] = {}
     clusters: list[Cluster] = []
     for table in top.named_tables("microgrid", "microgrid"):
@@ -123,7 +141,7 @@ def load_public_game(path: Path) -> PublicGame:
     _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
     top.refuse_unknown_keys()
     top.raise_problems()
-    return PublicGame(name, method, coordinator, horizon, market, roster, agent_keys, monitor_keys)
+    return PublicGame(name, method, coordinator, setting, roster, agent_keys, monitor_keys)
 
 
 def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:

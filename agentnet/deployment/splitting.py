@@ -17,15 +17,18 @@ from agentnet.runtime.security import KeyPair
 PUBLIC_FILE, COORDINATOR_KEY, MONITOR_KEY, AGENTS_FOLDER = "public.toml", "coordinator.key", "monitor.key", "agents"
 
 
-def split_scenario(scenario: Scenario, method: str, address: Address) -> dict[str, dict[str, bytes]]:
+def fresh_keys(scenario: Scenario) -> dict[str, KeyPair]:
+    return {name: KeyPair.generate() for name in (COORDINATOR, MONITOR, *scenario.roster.agents)}
+
+
+def split_scenario(
+    scenario: Scenario, method: str, address: Address, keys: dict[str, KeyPair]
+) -> dict[str, dict[str, bytes]]:
     """The files of the coordinator, of a monitor and of each agent, by their relative paths."""
     parts = scenario.parts()
-    keys = {name: KeyPair.generate() for name in (COORDINATOR, MONITOR, *parts)}
     coordinator = CoordinatorEntry(address, keys[COORDINATOR].public)
     agent_keys, monitor_keys = {name: keys[name].public for name in parts}, {MONITOR: keys[MONITOR].public}
-    public = PublicGame(
-        scenario.name, method, coordinator, scenario.horizon, scenario.market, scenario.roster, agent_keys, monitor_keys
-    )
+    public = PublicGame(scenario.name, method, coordinator, scenario.setting, scenario.roster, agent_keys, monitor_keys)
     public_file = tomli_w.dumps(public.document()).encode()
     files = {
         COORDINATOR: {PUBLIC_FILE: public_file, COORDINATOR_KEY: key_file_content(keys[COORDINATOR])},

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from agentnet.model.devices.base import Coefficients
@@ -15,7 +16,7 @@ from agentnet.model.microgrid import Microgrid
 
 def terms_document(horizon: Horizon, market: Market) -> dict[str, Any]:
     return {
-        "horizon": {"slots": horizon.slots, "slot_minutes": horizon.slot_minutes},
+        "horizon": msgspec.to_builtins(horizon),
         "market": _values(market, market.KEYS),
     }
 

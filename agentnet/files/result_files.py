@@ -16,18 +16,20 @@ from agentnet.files.text import read_bytes
 from agentnet.model.result import FORMAT, ConvergenceRow, Result
 
 RESULT_FILE = "result.json"
-SCHEDULE_COLUMNS = ("slot", "microgrid", "device", "kind", "power", "energy")
+SCHEDULE_COLUMNS = ("slot", "microgrid", "device", "kind", "power", "energy", "time")
 _MAX_BYTES = 2**31
 
 
 def schedule_rows(result: Result) -> Iterator[tuple[Any, ...]]:
     """A row for each slot and each import or device."""
     for slot in range(result.horizon.slots):
+        start = result.horizon.clock(slot * result.horizon.hours)
+        time = start.isoformat() if start else None
         for name, grid in result.microgrids.items():
-            yield slot + 1, name, "import", "import", float(grid.imports[slot]), None
+            yield slot + 1, name, "import", "import", float(grid.imports[slot]), None, time
             for device_name, device in grid.devices.items():
                 energy = None if device.energy is None else float(device.energy[slot])
-                yield slot + 1, name, device_name, device.kind, float(device.power[slot]), energy
+                yield slot + 1, name, device_name, device.kind, float(device.power[slot]), energy, time
 
 
 def render_files(result: Result) -> dict[str, bytes]:

@@ -45,6 +45,7 @@ class RunFolder:
         self.state = path.absolute() / ".state"
         self.log_file = path.absolute() / "events.log"
         self.result_file = path / RESULT_FILE
+        self.contact_file = self.state / "contact"
         self._manifest = self.state / "run.json"
 
     def __enter__(self) -> Self:
@@ -60,6 +61,7 @@ class RunFolder:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.contact_file.unlink(missing_ok=True)
         os.close(self._lock)
         if not self.has_checkpoints:
             shutil.rmtree(self.state, ignore_errors=True)
@@ -101,6 +103,10 @@ class RunFolder:
 
     def publish_processes(self, pids: Mapping[str, int]) -> None:
         write_atomically({self.path / "processes.json": json.dumps(pids, indent=1).encode()})
+
+    def publish_contact(self, contact: bytes) -> None:
+        """How a monitor reaches the run, for as long as it lasts. It may hold a monitor's secret key."""
+        write_atomically({self.contact_file: contact}, mode=0o600)
 
     def publish_result(self, files: Mapping[str, bytes]) -> None:
         """result.json comes last, so that where it exists, the other files belong to it."""

@@ -7,20 +7,20 @@ from typing import Any
 
 from agentnet.errors import InputError, suggestion
 from agentnet.files.graph_tables import read_graph
+from agentnet.files.horizon_table import read_horizon
 from agentnet.files.tables import Table, read_toml
 from agentnet.model.devices import KINDS, Device
 from agentnet.model.devices.base import Coefficients
 from agentnet.model.horizon import Horizon
-from agentnet.model.keys import Key
 from agentnet.model.market import Market
 from agentnet.model.microgrid import Microgrid
 from agentnet.model.roster import Cluster, Roster
 from agentnet.model.scenario import Scenario
+from agentnet.model.units import Units
 
 FORMAT = 1
-MAX_SLOTS = 10_000
 MAX_AGENTS = 2_000
-SLOT_MINUTES = Key("slot_minutes", "minutes", "Length of a slot", 60.0, positive=True)
+_LONGEST_UNIT = 16
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -64,10 +64,10 @@ def parse_scenario(document: dict[str, Any], path: Path) -> Scenario:
         clusters.append(Cluster(microgrid.name, members, read_graph(table, members), microgrid.strategy_size))
         coefficients.update({f"{microgrid.name}/{name}": cost for name, cost in costs.items()})
         table.refuse_unknown_keys()
-    roster = read_roster(top, clusters)
+    roster, units = read_roster(top, clusters), read_units(top)
     top.refuse_unknown_keys()
     top.raise_problems()
-    return Scenario(path.stem, horizon, market, tuple(microgrids), coefficients, roster)
+    return Scenario(path.stem, horizon, market, tuple(microgrids), coefficients, roster, units)
 
 
 def read_roster(top: Table, clusters: list[Cluster], what: str = "microgrid") -> Roster:
@@ -79,12 +79,13 @@ def read_roster(top: Table, clusters: list[Cluster], what: str = "microgrid") ->
     return Roster(tuple(clusters), graph)
 
 
-def read_horizon(top: Table) -> Horizon:
-    table = top.table("horizon")
-    horizon = Horizon(table.integer("slots", 1, MAX_SLOTS), table.number(SLOT_MINUTES))
+def read_units(top: Table) -> Units:
+    table = top.table("units")
+    units = Units(table.text("power", "kW", ""), table.text("money", "EUR", ""))
+    if not all(name.isprintable() and len(name) <= _LONGEST_UNIT for name in (units.power, units.money)):
+        table.complain(f'a unit\'s name must be plain text of {_LONGEST_UNIT} characters at most, like "kW".')
     table.refuse_unknown_keys()
-    table.raise_problems()  # no series can be judged without it
-    return horizon
+    return units
 
 
 def read_market(top: Table, horizon: Horizon) -> Market:

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from agentnet.methods.progress import Progress
 from agentnet.model.arrays import Matrix, Vector
-from agentnet.model.ledger import Contribution, Figures, Totals
+from agentnet.model.ledger import Contribution, Figures, Series, Totals
 
 
 class Method(Protocol):
@@ -24,6 +24,9 @@ class Method(Protocol):
 
     def step(self, world: Matrix, cluster: Matrix) -> None:
         """Advance one round on the neighbours' messages: a row each, in the seat's order, on loan for the call."""
+
+    def glimpse(self) -> Series:
+        """This agent's share of what monitors see of its cluster. It must be cheap, and hold nothing private."""
 
     def contribution(self) -> Contribution:
         """This agent's part of the answer as it stands."""

@@ -10,7 +10,7 @@ from agentnet.methods.census import Census, window_length
 from agentnet.methods.progress import Progress
 from agentnet.methods.step_size import StepSize
 from agentnet.model.arrays import Matrix, Vector
-from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Totals
+from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
 from agentnet.model.options import Options
 from agentnet.model.roster import Seat
 
@@ -41,6 +41,8 @@ class Objective(Protocol):
 
 class Player(Objective, Protocol):
     """An objective that can also report on the result."""
+
+    def glimpse(self, joint: Vector) -> Series: ...
 
     def contribution(self, joint: Vector, step: float) -> Contribution: ...
 
@@ -161,6 +163,9 @@ class GradientTracking(TrackingRounds):
     """The rounds, and an agent's report after them."""
 
     _player: Player
+
+    def glimpse(self) -> Series:
+        return self._player.glimpse(self.state.estimate)
 
     def contribution(self) -> Contribution:
         return self._player.contribution(self.state.estimate, self.state.step.value)

@@ -10,7 +10,7 @@ from agentnet.methods import settlement
 from agentnet.methods.qp import RepeatedQp
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.horizon import Horizon
-from agentnet.model.ledger import Contribution, Figures, Totals
+from agentnet.model.ledger import Contribution, Figures, Series, Totals
 from agentnet.model.microgrid import Microgrid
 from agentnet.model.scenario import DevicePart
 
@@ -74,6 +74,9 @@ class MicrogridPlayer:
 
     def strategy(self, joint: Vector) -> Vector:
         return np.concatenate([self._part.device.power(joint[self._decisions]), self._import_share(joint)])
+
+    def glimpse(self, joint: Vector) -> Series:
+        return {"import": self._import_share(joint)}
 
     def contribution(self, joint: Vector, step: float) -> Contribution:
         # At rest, the projection undoes exactly one step along the cluster's mean gradient.

@@ -12,7 +12,7 @@ from agentnet.methods.census import Census, window_length
 from agentnet.methods.price_iterate import IterateState, Motion, PriceIterate
 from agentnet.methods.progress import Progress
 from agentnet.model.arrays import Matrix, Vector, largest
-from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Totals
+from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
 from agentnet.model.options import Options
 from agentnet.model.roster import Seat
 from agentnet.model.scenario import DevicePart
@@ -114,6 +114,9 @@ class PriceConsensus:
         self._markup_out[:], self._price_out[:] = iterate.markup, iterate.price
         if progress.ending is None and progress.round >= self._options.max_rounds:
             progress.ending = Ending.ROUND_LIMIT
+
+    def glimpse(self) -> Series:
+        return {"import": self._iterate.import_share.copy()}
 
     def contribution(self) -> Contribution:
         iterate = self._iterate

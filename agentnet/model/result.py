@@ -8,9 +8,10 @@ from msgspec.structs import asdict
 
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.horizon import Horizon
-from agentnet.model.ledger import Ending, Outcome, tally
-from agentnet.model.market import Market
+from agentnet.model.ledger import Ending, Outcome, Sample, tally
 from agentnet.model.roster import Roster
+from agentnet.model.setting import Setting
+from agentnet.model.units import Units
 
 FORMAT = 1
 
@@ -65,17 +66,17 @@ class RunSummary(Struct, frozen=True, kw_only=True):
 
 class Result(RunSummary, frozen=True, kw_only=True):
     horizon: Horizon
+    units: Units
     price: Vector
     microgrids: dict[str, MicrogridResult]
 
 
+def convergence_rows(history: list[Sample]) -> list[ConvergenceRow]:
+    return [ConvergenceRow(s.round, s.residual, s.error if math.isfinite(s.error) else None, s.step) for s in history]
+
+
 def summarise(outcome: Outcome, scenario: str, method: str, tolerance: float) -> RunSummary:
-    rows = [
-        ConvergenceRow(
-            sample.round, sample.residual, sample.error if math.isfinite(sample.error) else None, sample.step
-        )
-        for sample in outcome.history
-    ]
+    rows = convergence_rows(outcome.history)
     return RunSummary(
         scenario=scenario,
         status=outcome.ending,
@@ -88,7 +89,7 @@ def summarise(outcome: Outcome, scenario: str, method: str, tolerance: float) ->
     )
 
 
-def microgrid_result(summary: RunSummary, outcome: Outcome, roster: Roster, horizon: Horizon, market: Market) -> Result:
+def microgrid_result(summary: RunSummary, outcome: Outcome, roster: Roster, setting: Setting) -> Result:
     totals, microgrids = tally(roster, outcome.contributions), {}
     for cluster in roster.clusters:
         sums = totals[cluster.name].cluster
@@ -105,5 +106,5 @@ def microgrid_result(summary: RunSummary, outcome: Outcome, roster: Roster, hori
             internal_price=sums["internal_price"],
             devices=devices,
         )
-    price = market.price(totals[roster.clusters[0].name].world["import"])
-    return Result(**asdict(summary), horizon=horizon, price=price, microgrids=microgrids)
+    price = setting.market.price(totals[roster.clusters[0].name].world["import"])
+    return Result(**asdict(summary), horizon=setting.horizon, units=setting.units, price=price, microgrids=microgrids)

@@ -8,6 +8,8 @@ from agentnet.model.horizon import Horizon
 from agentnet.model.market import Market
 from agentnet.model.microgrid import Microgrid
 from agentnet.model.roster import Roster
+from agentnet.model.setting import Setting
+from agentnet.model.units import Units
 
 
 def public_terms(horizon: Horizon, market: Market) -> dict[str, object]:
@@ -66,6 +68,11 @@ class Scenario(Struct, frozen=True):
     microgrids: tuple[Microgrid, ...]
     coefficients: dict[str, Coefficients]
     roster: Roster
+    units: Units
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.horizon, self.market, self.units)
 
     def public_terms(self) -> dict[str, object]:
         return public_terms(self.horizon, self.market)

@@ -39,6 +39,10 @@ class Address(NamedTuple):
     def is_everywhere(self) -> bool:
         return self.host in _EVERYWHERE
 
+    def from_here(self) -> "Address":
+        """How this machine reaches what it serves at this address."""
+        return Address("127.0.0.1", self.port) if self.is_everywhere else self
+
     def to_serve(self) -> "Address":
         """Where to listen so as to be reached here. A name may mean one interface to us and another to others."""
         return self if _is_literal(self.host) or self.host == "localhost" else Address("*", self.port)

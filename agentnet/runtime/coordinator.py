@@ -4,10 +4,11 @@ import logging
 import random
 import time
 from collections.abc import Callable, Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import zmq
+from msgspec.structs import astuple
 
 from agentnet.errors import InputError, RunError
 from agentnet.model.ledger import Outcome
@@ -19,6 +20,7 @@ from agentnet.runtime.messages import SILENCE, Dismiss, Failure, Noted, Order, P
 from agentnet.runtime.security import Gate, KeyPair
 from agentnet.runtime.snapshot import Snapshot, take_snapshot
 from agentnet.runtime.sockets import NO_BLOCK, bind, new_context, new_socket
+from agentnet.runtime.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +37,10 @@ class Coordinator:
 
     def __init__(self, charter: Charter, address: str, keys: KeyPair | None, monitors: Mapping[str, str]) -> None:
         self._machine = CoordinatorMachine(charter, time.monotonic(), random.SystemRandom())
+        attendance = self._machine.attendance
+        self._telemetry = Telemetry(
+            charter.billboard, lambda: take_snapshot(charter.roster, attendance, time.monotonic())
+        )
         self._routes: dict[str, bytes] = {}
         self._drops = Drops("the coordinator")
         self._context = new_context()
@@ -72,10 +78,13 @@ class Coordinator:
     def dismiss(self, farewell: Dismiss) -> None:
         """Send the agents home. One that is out of reach for now gives up by its own deadline."""
         self._announce(self._machine.dismiss(farewell))
+        self._telemetry.announce(farewell)
         attendance, deadline = self._machine.attendance, time.monotonic() + _FAREWELL_SECONDS
-        self._serve_until(
-            lambda: attendance.have_all_left(expect_absent=not farewell.failure) or time.monotonic() > deadline
-        )
+
+        def have_all_heard() -> bool:
+            return attendance.have_all_left(expect_absent=not farewell.failure) and self._telemetry.have_all_heard
+
+        self._serve_until(lambda: have_all_heard() or time.monotonic() > deadline)
 
     def _serve_until(self, is_done: Callable[[], bool], on_news: Callable[[Snapshot], None] | None = None) -> None:
         ticked_at = time.monotonic()
@@ -85,7 +94,7 @@ class Coordinator:
                 ticked_at = now
                 self._machine.tick(now)
                 if on_news:
-                    on_news(take_snapshot(self._machine.attendance))
+                    on_news(self._telemetry.snapshot())
 
     def _serve_one(self) -> None:
         try:
@@ -101,10 +110,10 @@ class Coordinator:
                 self._send(route.bytes, Noted())  # its envelope tells the sender our version
             return
         if not isinstance(request, Status | Pulse):
-            if sender is None or sender in self._monitors:
-                self._send(route.bytes, take_snapshot(self._machine.attendance))
-            else:
+            if sender is not None and sender not in self._monitors:
                 self._drops.note(sender, "not allowed", "only a monitor's key may watch")
+            elif answer := self._telemetry.answer(route.bytes, request.needs_billboard):
+                self._socket.send_multipart((route.bytes, answer), NO_BLOCK)
         elif sender not in (None, request.name):
             self._drops.note(str(sender), "wrong name", f"it claims to be {request.name[:130]}")
             reason = f"key refused: this key belongs to {sender}, and may not speak for {request.name[:130]}."
@@ -120,15 +129,11 @@ class Coordinator:
         """What would harm other agents or the result, were it passed on."""
         if status.strategy_size < 1 or (status.phase is Phase.READY and not self._can_be_dialled(status.address)):
             return "malformed", "its size or its address is unusable"
+        shares: list[Mapping[str, Any]] = [status.glimpse]
         if report := status.report:
-            shares = (
-                report.contribution.own,
-                report.contribution.cluster,
-                report.contribution.world,
-                report.figures or {},
-            )
-            if not all(np.isfinite(values).all() for share in shares for values in share.values()):
-                return "non-finite", "in its report"
+            shares += [*astuple(report.contribution)[:3], report.figures or {}]
+        if not all(np.isfinite(values).all() for share in shares for values in share.values()):
+            return "non-finite", "in its status"
         return None
 
     def _can_be_dialled(self, url: str) -> bool:

@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 from agentnet.errors import listed
 from agentnet.model.ledger import Outcome, Totals, tally
-from agentnet.model.options import Options
 from agentnet.model.roster import Roster
 from agentnet.runtime import codec
 from agentnet.runtime.attendance import Admission, Attendance
@@ -27,6 +26,7 @@ from agentnet.runtime.messages import (
     Status,
     Welcome,
 )
+from agentnet.runtime.snapshot import Billboard
 
 log = logging.getLogger(__name__)
 
@@ -34,11 +34,14 @@ log = logging.getLogger(__name__)
 class Charter(Struct, frozen=True):
     """All that a coordinator is told. `terms` are digests of the public terms; `keys` the agents' public keys."""
 
-    roster: Roster
-    options: Options
+    billboard: Billboard
     terms: dict[str, str]
     patience: float
     keys: dict[str, str] = {}
+
+    @property
+    def roster(self) -> Roster:
+        return self.billboard.roster
 
 
 def membership_term(members: Iterable[str]) -> dict[str, str]:
@@ -106,7 +109,7 @@ class CoordinatorMachine:
         seat, keys, sizes = self._seats[status.name], self._charter.keys, list(self._sizes)
         sizes[seat.cluster_index] = status.strategy_size  # if its cluster disagrees, its neighbours will say on what
         neighbour_keys = {name: keys[name] for name in seat.neighbours if keys}
-        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.options, neighbour_keys)
+        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.billboard.options, neighbour_keys)
 
     def _objection(self, status: Status) -> str | None:
         if status.name not in self._seats:

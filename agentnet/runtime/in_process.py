@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from agentnet.methods.base import Method
-from agentnet.methods.progress import Progress
 from agentnet.model.ledger import Outcome, tally
 from agentnet.model.roster import Roster
 
@@ -28,13 +27,13 @@ class Lockstep:
 
 
 def run_in_process(
-    roster: Roster, methods: Mapping[str, Method], on_round: Callable[[Progress], None] = lambda progress: None
+    roster: Roster, methods: Mapping[str, Method], on_round: Callable[[], None] = lambda: None
 ) -> Outcome:
     lockstep, first = Lockstep(roster, methods), methods[roster.agents[0]]
     began = time.perf_counter()
     while (ending := first.progress.ending) is None:
         lockstep.round()
-        on_round(first.progress)
+        on_round()
     seconds = time.perf_counter() - began
     contributions = {name: method.contribution() for name, method in methods.items()}
     totals = tally(roster, contributions)

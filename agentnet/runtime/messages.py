@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from msgspec import Struct
 
 from agentnet.model.arrays import Vector
-from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Totals
+from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
 from agentnet.model.options import Options
 from agentnet.model.roster import Seat
 
@@ -89,6 +89,7 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     seconds: float = 0.0
     waiting_for: tuple[str, ...] = ()
     history: list[Sample] = []
+    glimpse: Series = {}
     report: Report | None = None
     failure: Failure | None = None
 
@@ -102,6 +103,8 @@ class Pulse(Struct, frozen=True, tag=True):
 
 class Watch(Struct, frozen=True, tag=True):
     """Asks for a snapshot of the run."""
+
+    needs_billboard: bool = True
 
 
 Request: TypeAlias = Status | Pulse | Watch

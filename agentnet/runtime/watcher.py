@@ -3,34 +3,45 @@
 import time
 from typing import Self
 
+from msgspec.structs import replace
+
+from agentnet.errors import RunError
 from agentnet.runtime import codec
 from agentnet.runtime.messages import Watch
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.snapshot import Billboard, Snapshot
 from agentnet.runtime.sockets import new_context
 from agentnet.runtime.uplink import Contact, Uplink
 
-_ASK_EVERY = 0.25
+ASK_EVERY = 0.25
 
 
 class Watcher:
     def __init__(self, contact: Contact) -> None:
         self._context = new_context()
-        self._uplink = Uplink(self._context, contact)
+        self.uplink = Uplink(self._context, contact)
         self._asked_at = 0.0
+        self._billboard: Billboard | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._uplink.close()
+        self.uplink.close()
         self._context.term()
 
     def news(self) -> Snapshot | None:
-        """The newest snapshot since the last call, if there is one. Never blocks."""
-        self._uplink.tend()
-        if (now := time.monotonic()) - self._asked_at >= _ASK_EVERY:
+        """The newest snapshot since the last call, with its billboard, if there is one. Never blocks."""
+        self.uplink.tend()
+        if (now := time.monotonic()) - self._asked_at >= ASK_EVERY:
             self._asked_at = now
-            self._uplink.send(Watch())
-        frames = self._uplink.receive()
-        snapshot: Snapshot | None = codec.unpack(frames[-1], Snapshot) if frames else None
-        return snapshot
+            self.uplink.send(Watch(needs_billboard=self._billboard is None))
+        newest = None
+        for frame in self.uplink.receive():
+            try:
+                snapshot: Snapshot = codec.unpack(frame, Snapshot)
+            except codec.MalformedError as error:
+                raise RunError(f"the coordinator's answer is no snapshot: {error}. Run the same release.") from None
+            self._billboard = snapshot.billboard or self._billboard
+            if self._billboard and len(snapshot.agents) == self._billboard.roster.graph.size:
+                newest = replace(snapshot, billboard=self._billboard)
+        return newest

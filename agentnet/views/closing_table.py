@@ -8,15 +8,15 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from agentnet.model.result import Result
-from agentnet.views.wording import amount, energies, remarks, verdict
+from agentnet.views.wording import outcome_table, remarks, verdict
 
 
 def print_closing_table(result: Result, folder: Path) -> None:
-    headers = ("cost", "could still gain", "net import", "generation")
-    columns = [Column(header, justify="right", no_wrap=True) for header in headers]
-    table = Table(Column("microgrid", overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)
-    for name, grid in result.microgrids.items():
-        table.add_row(Text(name), *map(amount, (grid.cost, grid.regret, *energies(grid, result.horizon.hours))))
+    (first, *headers), rows = outcome_table(result)
+    columns = [Column(Text(header.replace(" (", "\n(")), justify="right") for header in headers]
+    table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        table.add_row(*map(Text, row))
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(table)
     for line in ("", verdict(result), *remarks(result), f"The result is in {folder}"):

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from agentnet.runtime.snapshot import Snapshot
+from agentnet.views.reading import Reader
 
 _LINE_EVERY = 5.0
 
@@ -15,10 +16,10 @@ _LINE_EVERY = 5.0
 class ProgressBar:
     """The bar is the way from an error of 1 to the tolerance, on a log scale."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self) -> None:
+        self._reader = Reader()
         self._console = Console(stderr=True, highlight=False)
-        columns = BarColumn(24), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        columns = BarColumn(12), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
         self._bar = Progress(*columns, console=self._console, transient=True, disable=not self._console.is_terminal)
         self._task = self._bar.add_task("starting", total=1.0)
         self._printed_at = -math.inf
@@ -33,16 +34,11 @@ class ProgressBar:
             self._bar.stop()
 
     def show(self, snapshot: Snapshot) -> None:
-        text, done = f"round {snapshot.round:,}", 0.0
-        if not snapshot.round:
-            text = f"{snapshot.joined} of {snapshot.agents} agents have joined"
-        elif snapshot.history:
-            latest = snapshot.history[-1]
-            text += f", residual {latest.residual:.1e}"
-            if latest.error < 1:
-                text += f", error about {latest.error:.0e}"
-                done = math.log(max(latest.error, self._tolerance)) / math.log(self._tolerance)
+        reading = self._reader.read(snapshot)
+        text, done = reading.headline, 0.0
+        if reading.error is not None and reading.error < 1:
+            done = math.log(max(reading.error, reading.tolerance)) / math.log(reading.tolerance)
         self._bar.update(self._task, description=text, completed=min(done, 0.99))
         if not self._console.is_terminal and time.monotonic() - self._printed_at >= _LINE_EVERY:
             self._printed_at = time.monotonic()
-            self._console.print(text, markup=False)
+            self._console.print(text, markup=False, emoji=False, soft_wrap=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agentnet.errors import listed
 from agentnet.model.ledger import Ending
-from agentnet.model.result import MicrogridResult, Result, RunSummary
+from agentnet.model.result import Result, RunSummary
 
 
 def amount(value: float) -> str:
@@ -30,19 +30,26 @@ def verdict(result: RunSummary) -> str:
     return f"Not converged: reached the round limit after {took}, with {residual}. Raise --max-rounds."
 
 
-def energies(grid: MicrogridResult, hours: float) -> tuple[float, float]:
-    """The net import and the generation, over the whole horizon."""
-    generation = np.sum([device.power for device in grid.devices.values() if device.energy is None])
-    return hours * float(grid.imports.sum()), hours * float(generation)
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def outcome_table(result: Result) -> tuple[list[str], list[list[str]]]:
+    money, energy, hours = result.units.money, result.units.energy, result.horizon.hours
+    columns = {"cost": money, "could still gain": money, "net import": energy, "generation": energy}
+    rows = []
+    for name, grid in result.microgrids.items():
+        generation = np.sum([device.power for device in grid.devices.values() if device.energy is None])
+        rows.append([name, *map(amount, (grid.cost, grid.regret, hours * grid.imports.sum(), hours * generation))])
+    return ["microgrid", *(with_unit(*column) for column in columns.items())], rows
 
 
 def remarks(result: Result) -> list[str]:
     """How far the schedule can be trusted, and anything in it that may surprise."""
     grids = result.microgrids
-    lines = [
-        f"No microgrid could gain more than {amount(max(grid.regret for grid in grids.values()))} by deviating alone. "
-        f"Supply and demand differ by at most {amount(max(grid.balance_error for grid in grids.values()))}."
-    ]
+    gain = f"{amount(max(grid.regret for grid in grids.values()))} {result.units.money}".strip()
+    misfit = f"{amount(max(grid.balance_error for grid in grids.values()))} {result.units.power}".strip()
+    lines = [f"No microgrid could gain more than {gain} alone. Supply and demand differ by {misfit} at most."]
     for name, grid in grids.items():
         for device_name, device in grid.devices.items():
             if slots := device.slots_both_ways():

@@ -13,6 +13,7 @@ from agentnet.runtime.agent_machine import AgentMachine
 from agentnet.runtime.coordinator_machine import Charter, CoordinatorMachine
 from agentnet.runtime.messages import Order, Phase, Request
 from agentnet.runtime.roles import role_of, shared_digests
+from agentnet.runtime.snapshot import Billboard
 from tests.support import cases, oracle
 
 STORM_SECONDS, DEADLINE_SECONDS = 150, 3000
@@ -121,7 +122,7 @@ class Simulation:
     def start_coordinator(self):
         terms = shared_digests(self.scenario.public_terms(), self.options.method)
         self.coordinator = CoordinatorMachine(
-            Charter(self.scenario.roster, self.options, terms, 300), self.now, self.rng
+            Charter(Billboard("", self.scenario.roster, self.options, None), terms, 300), self.now, self.rng
         )
 
     def start_agent(self, name):

@@ -13,6 +13,7 @@ from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
 from agentnet.runtime.peer_links import Listening
 from agentnet.runtime.roles import shared_digests
 from agentnet.runtime.security import KeyPair
+from agentnet.runtime.snapshot import Billboard
 from agentnet.runtime.uplink import Contact
 
 COORDINATOR = "coordinator"
@@ -41,7 +42,8 @@ def write_briefs(scenario: Scenario, options: Options, site: Site) -> tuple[Mapp
         return Contact(address, keys[COORDINATOR].public, keys[name]) if keys else Contact(address)
 
     terms = shared_digests(scenario.public_terms(), options.method)
-    charter = Charter(scenario.roster, options, terms, site.patience, {n: keys[n].public for n in parts if keys})
+    billboard = Billboard(scenario.name, scenario.roster, options, scenario.setting)
+    charter = Charter(billboard, terms, site.patience, {n: keys[n].public for n in parts if keys})
     monitors = {MONITOR: keys[MONITOR].public} if keys else {}
     jobs: dict[str, AgentJob | CoordinatorJob] = {
         COORDINATOR: CoordinatorJob(charter, address, keys.get(COORDINATOR), monitors)

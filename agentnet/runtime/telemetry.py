@@ -1,0 +1,59 @@
+"""The coordinator's answers to monitors, rationed so that no number of them can slow it."""
+
+import math
+import time
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from agentnet.runtime import codec
+from agentnet.runtime.messages import SILENCE, Dismiss
+from agentnet.runtime.snapshot import Billboard, Snapshot
+
+_SECONDS_PER_AGENT = 0.002  # a snapshot's cost grows with the game, so large games get fewer
+_FRESH_SECONDS = 0.2
+_ANSWER_EVERY = 0.1
+
+
+class Telemetry:
+    def __init__(self, billboard: Billboard, take_snapshot: Callable[[], Snapshot]) -> None:
+        self._billboard, self._take_snapshot = billboard, take_snapshot
+        self._lifetime = max(_FRESH_SECONDS, _SECONDS_PER_AGENT * billboard.roster.graph.size)
+        self._taken_at = -math.inf
+        self._frames: dict[bool, bytes] = {}
+        self._answered_at: dict[bytes, float] = {}
+        self._farewell = Dismiss()
+        self._ended_at = math.inf
+
+    def snapshot(self) -> Snapshot:
+        if (now := time.monotonic()) - self._taken_at > self._lifetime:
+            ending, failure = self._farewell.ending, self._farewell.failure
+            self._snapshot = replace(
+                self._take_snapshot(),
+                ending=ending,
+                failure=failure.reason if failure else None,
+                billboard=self._billboard,
+            )
+            self._taken_at, self._frames = now, {}
+            self._answered_at = {route: at for route, at in self._answered_at.items() if now - at < SILENCE}
+        return self._snapshot
+
+    def answer(self, route: bytes, needs_billboard: bool) -> bytes | None:
+        if (now := time.monotonic()) - self._answered_at.get(route, -math.inf) < _ANSWER_EVERY:
+            return None
+        snapshot = self.snapshot()
+        self._answered_at[route] = now
+        if needs_billboard not in self._frames:
+            self._frames[needs_billboard] = codec.pack(
+                snapshot if needs_billboard else replace(snapshot, billboard=None)
+            )
+        return self._frames[needs_billboard]
+
+    def announce(self, farewell: Dismiss) -> None:
+        self._farewell, self._taken_at, self._ended_at = farewell, -math.inf, time.monotonic()
+
+    @property
+    def have_all_heard(self) -> bool:
+        """Whether each monitor that was watching lately has been told of the end."""
+        now = time.monotonic()
+        return all(at > self._ended_at or now - at > SILENCE for at in self._answered_at.values())

@@ -1,0 +1,70 @@
+"""What `agentnet monitor` prints: a screen in a terminal, plain lines in a pipe, or JSON."""
+
+import json
+import math
+import time
+from pathlib import Path
+from typing import Self
+
+import msgspec
+from rich.console import Console
+from rich.live import Live
+
+from agentnet.model.result import Result
+from agentnet.runtime.snapshot import Snapshot
+from agentnet.views.closing_table import print_closing_table
+from agentnet.views.reading import Reader
+from agentnet.views.terminal import screen
+
+_LINE_EVERY = 1.0
+
+
+class MonitorOutput:
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._reader, self._console = as_json, Reader(), Console()
+        self._live = (
+            Live(console=self._console, auto_refresh=False) if self._console.is_terminal and not as_json else None
+        )
+        self._printed_at = -math.inf
+        self._printed_state: object = None
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._live.stop()
+
+    def show(self, snapshot: Snapshot) -> None:
+        reading = self._reader.read(snapshot)
+        if self._live:
+            setting = snapshot.billboard and snapshot.billboard.setting
+            self._live.update(
+                screen(reading, snapshot.history, setting.units.energy if setting else "", self._console), refresh=True
+            )
+            return
+        state = reading.status, reading.lost, reading.slow, reading.restarted
+        if state == self._printed_state and time.monotonic() - self._printed_at < _LINE_EVERY:
+            return
+        if self._as_json:
+            history = {} if self._printed_state else {"history": [msgspec.structs.asdict(s) for s in snapshot.history]}
+            self._print_json(msgspec.structs.asdict(reading) | history)
+        else:
+            line = "; ".join([reading.headline, *reading.troubles])
+            print("".join(letter if letter.isprintable() else " " for letter in line), flush=True)
+        self._printed_at, self._printed_state = time.monotonic(), state
+
+    def show_result(self, result: Result, folder: Path) -> None:
+        if self._live:
+            self._live.transient = True
+            self._live.stop()
+        if self._as_json:
+            summary = {"scenario": result.scenario, "method": result.method, "status": result.status}
+            self._print_json(summary | {"round": result.rounds, "residual": result.residual, "result": str(folder)})
+        else:
+            print_closing_table(result, folder)
+
+    def _print_json(self, content: object) -> None:
+        print(json.dumps(msgspec.json.decode(msgspec.json.encode(content))), flush=True)  # ASCII, and null for infinity

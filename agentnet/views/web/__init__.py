@@ -1,0 +1,1 @@
+"""The live page and the report, which are made of the same blocks and figures."""

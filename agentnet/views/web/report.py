@@ -1,0 +1,102 @@
+"""The report of a finished run."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from agentnet.model.arrays import Vector
+from agentnet.model.devices import KINDS
+from agentnet.model.ledger import Ending
+from agentnet.model.result import MicrogridResult, Result
+from agentnet.views.web import figures
+from agentnet.views.web.page import Block, Page, as_html, captioned, element, heading, table
+from agentnet.views.wording import amount, outcome_table, remarks, verdict, with_unit
+
+REPORT_FILE = "report.html"
+CONVERGENCE_NOTE = (
+    "The residual is the relative change in one round. The estimated error adds up the changes still to come, "
+    "with a margin; the run stops when it is below the tolerance."
+)
+
+
+def render_report(result: Result, compared: Mapping[str, Result] | None = None) -> bytes:
+    return as_html(report_page(result, compared))
+
+
+def report_page(result: Result, compared: Mapping[str, Result] | None = None) -> Page:
+    """`compared` holds the runs whose convergence is overlaid, by their labels."""
+    outcome = [
+        element("h1", result.scenario),
+        element("p", verdict(result), "good" if result.status is Ending.CONVERGED else "bad"),
+        table(*outcome_table(result)),
+        *(element("p", remark, "note") for remark in remarks(result)),
+    ]
+    blocks = [Block("outcome", "".join(outcome)), *(_comparison(compared) if compared else [])]
+    return Page(f"{result.scenario}: {result.status}", blocks + _microgrid_blocks(result))
+
+
+def _comparison(runs: Mapping[str, Result]) -> list[Block]:
+    rows = [[name, run.method, run.status, f"{run.rounds:,}", f"{run.round_seconds:.2f}"] for name, run in runs.items()]
+    overlay = figures.convergence({name: run.convergence for name, run in runs.items()}, None)
+    return [
+        Block(
+            "runs", element("h2", "The runs compared") + table(["run", "method", "status", "rounds", "seconds"], rows)
+        ),
+        captioned("overlay", "Convergence", overlay, wide=True),
+    ]
+
+
+def _convergence(result: Result) -> list[Block]:
+    if not result.convergence:
+        return []
+    curves = figures.convergence({"": result.convergence}, result.tolerance)
+    return [heading("about-convergence", "Convergence", CONVERGENCE_NOTE), Block("convergence", "", curves)]
+
+
+def _microgrid_blocks(result: Result) -> list[Block]:
+    horizon, units, grids = result.horizon, result.units, result.microgrids
+    price = result.price if result.price.any() else None
+
+    def supply(name: str, caption: str, members: list[MicrogridResult], wide: bool) -> Block:
+        demand = np.sum([grid.demand for grid in members], axis=0)
+        return captioned(name, caption, figures.supply(_supply(members), demand, price, horizon, units), wide)
+
+    blocks = [heading("about-supply", "How demand is met", "Bars below zero are exports and charging.")]
+    if len(grids) > 1:
+        blocks.append(supply("total", "All microgrids", list(grids.values()), wide=True))
+    each = [supply(f"grid-{n}", name, [grid], len(grids) == 1) for n, (name, grid) in enumerate(grids.items())]
+    rest = [*_convergence(result), *_storage(result), _devices(result)]
+    if len(grids) <= 8:
+        return blocks + each + rest
+    return [*blocks, *rest, heading("about-each", "Each microgrid"), *each]  # or the rest would be buried
+
+
+def _supply(grids: Iterable[MicrogridResult]) -> dict[str, Vector]:
+    powers: dict[str, list[Vector]] = {kind: [] for kind in ("import", *sorted(KINDS, key="battery".__eq__))}
+    for grid in grids:
+        powers["import"] += [grid.imports] if grid.imports.any() else []
+        for device in grid.devices.values():
+            powers.setdefault(device.kind, []).append(device.power)
+    return {kind: np.sum(series, axis=0) for kind, series in powers.items() if series}
+
+
+def _storage(result: Result) -> list[Block]:
+    stored = {
+        name: (number, np.sum(energies, axis=0))
+        for number, (name, grid) in enumerate(result.microgrids.items())
+        if (energies := [device.energy for device in grid.devices.values() if device.energy is not None])
+    }
+    if not stored:
+        return []
+    curves = figures.at_slot_ends(stored, with_unit("Stored energy", result.units.energy), result.horizon)
+    note = "One line for all the batteries of a microgrid, at the end of each slot. Point at a line for its name."
+    return [heading("about-storage", "Stored energy", note), Block("storage", "", curves)]
+
+
+def _devices(result: Result) -> Block:
+    rows = []
+    for name, grid in result.microgrids.items():
+        kinds = [device.kind for device in grid.devices.values()]
+        rows.append([name, *(str(kinds.count(kind)) for kind in KINDS), amount(grid.cost)])
+    headers = ["microgrid", *(f"{kind} units" for kind in KINDS), with_unit("cost", result.units.money)]
+    return Block("devices", element("h2", "Devices and costs") + table(headers, rows))
