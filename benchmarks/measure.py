@@ -38,11 +38,11 @@ class Run:
         return self.result["round_seconds"] / self.rounds
 
 
-def command(*arguments, during=None):
+def command(*arguments, during=None, out=None):
     """Time a whole `agentnet` command. `during(folder)` is called when its rounds begin, and its answer kept."""
     with tempfile.TemporaryDirectory() as folder:
-        out, log = Path(folder), Path(folder, "events.log")
-        words = [sys.executable, "-m", "agentnet", *map(str, arguments), "--out", folder]
+        out, log = Path(out or folder), Path(out or folder, "events.log")
+        words = [sys.executable, "-m", "agentnet", *map(str, arguments), "--out", str(out)]
         began = time.perf_counter()
         with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
             while process.poll() is None and not (log.exists() and "are ready" in log.read_text()):

@@ -5,11 +5,15 @@ import logging
 import os
 import shutil
 import subprocess
-from concurrent.futures import ProcessPoolExecutor
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from statistics import median
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
@@ -131,14 +135,37 @@ def overheads(bench):
     yield "feature", "method", "with, ms", "without, ms", "ratio"
     for method in METHODS:
         run = partial(measure.command, "run", "paper", "--method", method, "--max-rounds", 300)
-        variants = {"checkpoints": run, "nothing": partial(run, "--no-checkpoints")}
+        variants = {"usual": run, "checkpoints": partial(run, "--no-checkpoints"), "monitor": partial(_watched, run)}
         times = {name: [] for name in variants}
         for _ in range(9 if method == PRICE_CONSENSUS else 3):
             for name, variant in variants.items():
                 times[name].append(variant().per_round)
-        for feature, base in (("checkpoints", "nothing"),):
-            more, less = median(times[feature]), median(times[base])
+        usual, bare, watched = map(median, times.values())
+        for feature, more, less in (("checkpoints", usual, bare), ("a monitor, with its page", watched, usual)):
             yield feature, method, milliseconds(more), milliseconds(less), f"{more / less:.2f}"
+
+
+def _watched(run):
+    """A run under a monitor whose page is fetched as often as a browser would."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
+        words = [sys.executable, "-m", "agentnet", "monitor", folder, "--web"]
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as monitor:
+            url = monitor.stderr.readline().split()[-1]
+            running, opener = pool.submit(run, out=folder), build_opener(ProxyHandler({}))
+            while not wait([running], timeout=0.5).done:
+                opener.open(f"{url}page.json", timeout=60).read()
+            monitor.terminate()
+        return running.result()
+
+
+def report(bench):
+    """Writing the report of `paper`, as a command of its own, against the run that it reports."""
+    yield "run, s", "its rounds, s", "report command, s"
+    run = measure.command("run", "paper", out=bench.folder / "reported")
+    began = time.perf_counter()
+    words = [sys.executable, "-m", "agentnet", "report", bench.folder / "reported"]
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL, timeout=measure.DEADLINE)
+    yield f"{run.seconds:.1f}", f"{run.result['round_seconds']:.1f}", f"{time.perf_counter() - began:.1f}"
 
 
 def faults(bench):
@@ -157,5 +184,5 @@ def _survive(seed):
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (accuracy, methods, start_up, scale, disropt, overheads, random, faults)
+    for section in (accuracy, methods, start_up, scale, disropt, overheads, report, random, faults)
 }

@@ -3,19 +3,13 @@
 import os
 import re
 import signal
-import socket
 import sys
 
 import pytest
 
 from tests.support import cases
+from tests.support.commands import free_address
 from tests.support.owners import AGENTS, Owners
-
-
-def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 class Parties(Owners):

@@ -71,7 +71,7 @@ class Agent:
             if machine.phase is not Phase.RUNNING:
                 self._idle()
             elif missing := machine.advance():
-                machine.hear(links.receive(missing, machine.drops))
+                machine.hear(links.receive(missing, machine.drops, machine.next_tick))
             if time.monotonic() >= machine.next_tick:
                 self._tend()
         return machine.dismissal
@@ -116,7 +116,7 @@ class Agent:
     def _pulse_while_busy(self) -> None:
         uplink = None
         while not self._stopped.wait(HEARTBEAT):
-            if time.monotonic() - self._machine.next_tick > HEARTBEAT * 0.6:
+            if time.monotonic() - self._machine.next_tick > HEARTBEAT * 0.75:
                 uplink = uplink or Uplink(self._context, self._setup.coordinator)
                 uplink.send(Pulse(self._name, self._machine.life))
             elif uplink:

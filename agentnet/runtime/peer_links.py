@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from time import monotonic
 from typing import BinaryIO
 
 import msgpack
@@ -79,8 +80,8 @@ class PeerLinks:
     def report(self, status: Status) -> None:
         self._uplink.send(status)
 
-    def receive(self, count: int, drops: Drops) -> list[tuple[bytes, str | None]]:
-        """Up to `count` frames, each with the owner of its key. It returns early if none comes for a moment."""
+    def receive(self, count: int, drops: Drops, until: float = 0.0) -> list[tuple[bytes, str | None]]:
+        """Up to `count` frames, each with the owner of its key. Fewer, if none comes for a moment or time is up."""
         inbox, gate, frames = self.inbox, self._gate, []
         assert inbox
         for _ in range(count):
@@ -96,6 +97,8 @@ class PeerLinks:
                 frames.append((frame, sender))
             else:
                 drops.note(sender or "an unnamed peer", "oversized", f"{len(frame)} bytes")
+            if monotonic() > until:
+                break
         return frames
 
     def close(self) -> None:

@@ -22,18 +22,11 @@ class Telemetry:
         self._taken_at = -math.inf
         self._frames: dict[bool, bytes] = {}
         self._answered_at: dict[bytes, float] = {}
-        self._farewell = Dismiss()
         self._ended_at = math.inf
 
     def snapshot(self) -> Snapshot:
-        if (now := time.monotonic()) - self._taken_at > self._lifetime:
-            ending, failure = self._farewell.ending, self._farewell.failure
-            self._snapshot = replace(
-                self._take_snapshot(),
-                ending=ending,
-                failure=failure.reason if failure else None,
-                billboard=self._billboard,
-            )
+        if (now := time.monotonic()) - self._taken_at > self._lifetime and now < self._ended_at:
+            self._snapshot = replace(self._take_snapshot(), billboard=self._billboard)
             self._taken_at, self._frames = now, {}
             self._answered_at = {route: at for route, at in self._answered_at.items() if now - at < SILENCE}
         return self._snapshot
@@ -50,7 +43,10 @@ class Telemetry:
         return self._frames[needs_billboard]
 
     def announce(self, farewell: Dismiss) -> None:
-        self._farewell, self._taken_at, self._ended_at = farewell, -math.inf, time.monotonic()
+        """Keep the last view of the run, since the agents are about to leave."""
+        self._taken_at, reason = -math.inf, farewell.failure.reason if farewell.failure else None
+        self._snapshot = replace(self.snapshot(), ending=farewell.ending, failure=reason)
+        self._ended_at = time.monotonic()
 
     @property
     def have_all_heard(self) -> bool:

@@ -118,13 +118,14 @@ class Reader:
 
 def rounds_left(history: list[Sample], tolerance: float) -> int | None:
     """If the error falls on as the residual has over the last third of the run. Two figures are all it is worth."""
-    if len(history) < 3 or not 0 < history[-1].error < math.inf:
+    if len(history) < 3:
         return None
     earlier, latest = history[min(len(history) - 3, 2 * len(history) // 3)], history[-1]
     if not 0 < latest.residual < earlier.residual:
         return None
     rate = math.log(earlier.residual / latest.residual) / (latest.round - earlier.round)
-    return round(float(f"{max(0.0, math.log(latest.error / tolerance)) / rate:.2g}"))
+    error = latest.error if math.isfinite(latest.error) else latest.residual / rate  # too early for the agents' own
+    return round(float(f"{math.log(max(1.0, error / tolerance)) / rate:.2g}"))
 
 
 def health_in_words(agents: list[Health]) -> str:

@@ -79,7 +79,7 @@ def convergence(runs: Mapping[str, Sequence[ConvergenceRow]], tolerance: float |
         traces.append({"name": "tolerance", "x": [0, lengths[0]], "y": [tolerance] * 2, "mode": "lines", "line": grey})
     is_lopsided = bool(lengths) and max(lengths) > 20 * min(lengths)
     rounds = axis("Round (log scale)", type="log") if is_lopsided else axis("Round", rangemode="tozero")
-    return figure(traces, xaxis=rounds, yaxis=axis(title, type="log", exponentformat="power"), showlegend=True)
+    return figure(traces, xaxis=rounds, yaxis=axis(title, type="log", exponentformat="power", dtick=1), showlegend=True)
 
 
 def supply(parts: Mapping[str, Vector], demand: Vector, price: Vector | None, horizon: Horizon, units: Units) -> Figure:
@@ -100,7 +100,7 @@ def supply(parts: Mapping[str, Vector], demand: Vector, price: Vector | None, ho
     layout = {"barmode": "relative", "xaxis": _time_axis(horizon), "yaxis": axis(with_unit("Power", units.power))}
     if price is None:
         return figure(traces, **layout)
-    traces.append(_steps("price (right)", price, horizon, _PRICE_COLOUR, "dot") | {"yaxis": "y2"})
+    traces.append(_steps("price →", price, horizon, _PRICE_COLOUR, "dot") | {"yaxis": "y2"})
     right = axis(with_unit("Price", units.price), overlaying="y", side="right", showgrid=False, zeroline=False)
     return figure(traces, yaxis2=right | {"color": _PRICE_COLOUR, "rangemode": "tozero", "tickmode": "auto"}, **layout)
 

@@ -45,13 +45,13 @@ def graph_figures(roster: Roster, agents: Sequence[AgentView]) -> tuple[Figure, 
             marker = {
                 "symbol": symbol,
                 "color": ink,
-                "size": size + 4 if is_common else 18,
+                "size": size + 4 if is_common else size + 7,
                 "line": {"width": 2 - is_common},
             }
             nodes.append(marks(chosen, name=state, marker=marker))
     captions = {
         "x": [x for x, _ in centres],
-        "y": [y + _RADIUS + 0.13 for _, y in centres],
+        "y": [y + _RADIUS + 0.16 for _, y in centres],
         "text": [label(c.name if len(c.name) <= 2 * size else c.name[: 2 * size - 1] + "…") for c in roster.clusters],
         "mode": "text",
         "textfont": {"size": 13 if len(centres) <= 16 else 9},
@@ -72,11 +72,11 @@ def graph_figures(roster: Roster, agents: Sequence[AgentView]) -> tuple[Figure, 
 
 def _centres(count: int) -> list[tuple[float, float]]:
     if count == 2:
-        return [(0, 0), (1, 0)]
+        return [(0, 0), (1, 0.17)]  # level circles would hide edges behind each other
     if count <= _MOST_ON_A_RING:
         return _circle(count, 0.52 / math.sin(math.pi / max(2, count)))
     across = math.ceil(math.sqrt(1.3 * count))
-    return [(number % across, -(number // across) * 1.05) for number in range(count)]
+    return [(number % across, -(number // across) * 1.1) for number in range(count)]
 
 
 def _circle(count: int, radius: float) -> list[tuple[float, float]]:

@@ -4,7 +4,7 @@ import base64
 import functools
 import hashlib
 import importlib.util
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,6 +16,7 @@ from msgspec import Struct
 Figure: TypeAlias = dict[str, Any]
 
 _ASSETS = Path(__file__).with_name("assets")
+_ROWS_IN_VIEW = 12
 
 
 class Block(Struct, frozen=True):
@@ -37,10 +38,11 @@ def element(tag: str, text: str, style: str = "") -> str:
     return f'<{tag} class="{style}">{escape(text)}</{tag}>' if style else f"<{tag}>{escape(text)}</{tag}>"
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     head = "".join(element("th", header[:1].upper() + header[1:]) for header in headers)
     body = "".join(f"<tr>{''.join(element('td', cell) for cell in row)}</tr>" for row in rows)
-    return f'<div class="scrolls"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    hint = element("p", f"Scroll the table for all {len(rows)} rows.", "note") if len(rows) > _ROWS_IN_VIEW else ""
+    return f'<div class="scrolls"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{hint}'
 
 
 def heading(name: str, title: str, explanation: str = "") -> Block:
