@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from agentnet.defaults import POTENTIAL
 from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
+from agentnet.files.values import Provenance
 from agentnet.methods.central import solve_potential
 from agentnet.methods.central_gradient import solve_by_projected_gradient
 from agentnet.methods.feasibility import require_feasible
@@ -41,8 +42,8 @@ class Supervision:
     checkpoints: bool = True
 
 
-def load_checked(source: str | Path) -> Scenario:
-    scenario = load_scenario(source)
+def load_checked(source: str | Path, provenance: list[Provenance] | None = None) -> Scenario:
+    scenario = load_scenario(source, provenance)
     require_feasible(scenario)
     return scenario
 

@@ -11,8 +11,10 @@ import click
 
 from agentnet import __version__
 from agentnet.cli.agent import agent
+from agentnet.cli.check import check
 from agentnet.cli.coordinator import coordinator
 from agentnet.cli.deploy import deploy, host_session
+from agentnet.cli.init import init
 from agentnet.cli.keys import keygen, split
 from agentnet.cli.monitor import monitor, report
 from agentnet.cli.run import run
@@ -40,7 +42,7 @@ class Commands(click.Group):
 
 @click.group(
     cls=Commands,
-    commands=[run, solve, keygen, split, coordinator, agent, deploy, host_session, monitor, report],
+    commands=[init, check, run, solve, keygen, split, coordinator, agent, deploy, host_session, monitor, report],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="agentnet")

@@ -9,8 +9,10 @@ from agentnet.deployment.public_file import CoordinatorEntry, read_coordinator
 from agentnet.errors import InputError, suggestion
 from agentnet.files.documents import microgrid_document, terms_document
 from agentnet.files.horizon_table import read_horizon
-from agentnet.files.scenario_file import read_market, read_microgrid
+from agentnet.files.microgrid_table import MicrogridReader
+from agentnet.files.scenario_file import read_market
 from agentnet.files.tables import Table, read_toml
+from agentnet.files.values import ValueReader
 from agentnet.model.scenario import DevicePart
 
 FORMAT = 1
@@ -44,18 +46,19 @@ def load_agent_file(path: Path) -> AgentFile:
     name, method = top.text("agent", "north/diesel"), top.choice("method", defaults.METHODS, defaults.METHODS[0])
     key_file = path.parent / top.text("key_file", "diesel.key", f"{path.stem}.key")
     coordinator = read_coordinator(top)
-    part = _read_part(top, name)
+    part = _read_part(top, name, path.parent)
     top.refuse_unknown_keys()
     top.raise_problems()
     return AgentFile(part, method, coordinator, key_file)
 
 
-def _read_part(top: Table, name: str) -> DevicePart:
+def _read_part(top: Table, name: str, folder: Path) -> DevicePart:
     horizon, device_name = read_horizon(top), name.partition("/")[2]
-    market, tables = read_market(top, horizon), top.named_tables("microgrid", "microgrid")
+    values = ValueReader(folder, horizon)
+    market, tables = read_market(top, values), top.named_tables("microgrid", "microgrid")
     if len(tables) != 1:
         raise InputError(f"{top.place}: has {len(tables)} [[microgrid]] tables. Give exactly one: the agent's own.")
-    grid, costs = read_microgrid(tables[0], horizon, owner=device_name)
+    grid, costs = MicrogridReader(top, values, [name.partition("/")[0]], device_name).read(tables[0])
     tables[0].refuse_unknown_keys()
     agents = [f"{grid.name}/{device.name}" for device in grid.devices]
     if name not in agents:

@@ -13,8 +13,10 @@ from agentnet.errors import InputError, listed
 from agentnet.files.documents import graph_document, terms_document
 from agentnet.files.graph_tables import read_graph
 from agentnet.files.horizon_table import read_horizon
-from agentnet.files.scenario_file import MAX_AGENTS, read_market, read_roster, read_units, refuse_repeats
+from agentnet.files.microgrid_table import MAX_AGENTS
+from agentnet.files.scenario_file import read_market, read_roster, read_units
 from agentnet.files.tables import Table, read_toml
+from agentnet.files.values import ValueReader
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
 from agentnet.model.result import Result, microgrid_result, summarise
@@ -122,7 +124,7 @@ def load_public_game(path: Path) -> PublicGame:
         raise InputError(f"{path}: is not a public file. Make one with `agentnet split`, or see docs/deployment.md.")
     name, method = top.text("name", "study", path.stem), top.choice("method", defaults.METHODS, defaults.METHODS[0])
     coordinator, horizon = read_coordinator(top), read_horizon(top)
-    setting = Setting(horizon, read_market(top, horizon), read_units(top))
+    setting = Setting(horizon, read_market(top, ValueReader(path.parent, horizon)), read_units(top))
     agent_keys: dict[str, str] = {}
     clusters: list[Cluster] = []
     for table in top.named_tables("microgrid", "microgrid"):
@@ -149,7 +151,7 @@ def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | No
     for table in parent.named_tables(key, header):
         holders.append((table.name(), read_key(table, "public_key")))
         table.refuse_unknown_keys()
-    refuse_repeats(parent, key, (name for name, _ in holders))
+    parent.refuse_repeats(key, (name for name, _ in holders))
     return dict(holders)
 
 

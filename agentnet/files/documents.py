@@ -6,12 +6,28 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from agentnet.files.scenario_file import FORMAT
 from agentnet.model.devices.base import Coefficients
 from agentnet.model.graphs import Graph
 from agentnet.model.horizon import Horizon
 from agentnet.model.keys import Key
 from agentnet.model.market import Market
 from agentnet.model.microgrid import Microgrid
+from agentnet.model.scenario import Scenario
+
+
+def scenario_document(scenario: Scenario) -> dict[str, Any]:
+    microgrids = []
+    for grid, cluster in zip(scenario.microgrids, scenario.roster.clusters, strict=True):
+        costs = {member: scenario.coefficients[f"{grid.name}/{member}"] for member in cluster.members}
+        microgrids.append(microgrid_document(grid, costs) | graph_document(cluster.graph, cluster.members))
+    return {
+        "format": FORMAT,
+        "units": msgspec.to_builtins(scenario.units),
+        **terms_document(scenario.horizon, scenario.market),
+        "network": graph_document(scenario.roster.graph, scenario.roster.agents),
+        "microgrid": microgrids,
+    }
 
 
 def terms_document(horizon: Horizon, market: Market) -> dict[str, Any]:

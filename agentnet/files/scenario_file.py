@@ -1,25 +1,20 @@
 """From a scenario's TOML to a checked `Scenario`."""
 
-from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from agentnet.errors import InputError, suggestion
 from agentnet.files.graph_tables import read_graph
 from agentnet.files.horizon_table import read_horizon
+from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.tables import Table, read_toml
-from agentnet.model.devices import KINDS, Device
-from agentnet.model.devices.base import Coefficients
-from agentnet.model.horizon import Horizon
+from agentnet.files.values import Provenance, ValueReader
 from agentnet.model.market import Market
-from agentnet.model.microgrid import Microgrid
 from agentnet.model.roster import Cluster, Roster
 from agentnet.model.scenario import Scenario
 from agentnet.model.units import Units
 
 FORMAT = 1
-MAX_AGENTS = 2_000
 _LONGEST_UNIT = 16
 
 
@@ -41,37 +36,39 @@ def find_scenario(path_or_name: str | Path) -> Path:
     return path
 
 
-def load_scenario(path_or_name: str | Path) -> Scenario:
+def load_scenario(path_or_name: str | Path, provenance: list[Provenance] | None = None) -> Scenario:
     path = find_scenario(path_or_name)
-    return parse_scenario(read_toml(path), path)
+    return parse_scenario(read_toml(path), path, provenance)
 
 
-def parse_scenario(document: dict[str, Any], path: Path) -> Scenario:
+def parse_scenario(document: dict[str, Any], path: Path, provenance: list[Provenance] | None = None) -> Scenario:
+    """Files are found from `path`'s folder. Where each series came from is added to `provenance`."""
     top = Table(document, str(path))
     top.require_format(FORMAT)
-    horizon = read_horizon(top)
-    market = read_market(top, horizon)
-    tables = top.named_tables("microgrid", "microgrid")
+    values = ValueReader(path.parent, read_horizon(top))
+    market, tables = read_market(top, values), top.named_tables("microgrid", "microgrid")
     if not tables:
         top.complain("has no microgrid. Add a [[microgrid]] table with a name, a demand and a device.")
-    _refuse_too_many_agents(top, tables)
+    reader = MicrogridReader(top, values, [Table(table.content, "").name() for table in tables])
 
     microgrids, clusters, coefficients = [], [], {}
     for table in tables:
-        microgrid, costs = read_microgrid(table, horizon)
-        members = tuple(device.name for device in microgrid.devices)
+        microgrid, costs = reader.read(table)
         microgrids.append(microgrid)
+        members = tuple(device.name for device in microgrid.devices)
         clusters.append(Cluster(microgrid.name, members, read_graph(table, members), microgrid.strategy_size))
         coefficients.update({f"{microgrid.name}/{name}": cost for name, cost in costs.items()})
         table.refuse_unknown_keys()
     roster, units = read_roster(top, clusters), read_units(top)
     top.refuse_unknown_keys()
     top.raise_problems()
-    return Scenario(path.stem, horizon, market, tuple(microgrids), coefficients, roster, units)
+    if provenance is not None:
+        provenance += values.provenance
+    return Scenario(path.stem, values.horizon, market, tuple(microgrids), coefficients, roster, units)
 
 
 def read_roster(top: Table, clusters: list[Cluster], what: str = "microgrid") -> Roster:
-    refuse_repeats(top, what, (cluster.name for cluster in clusters))
+    top.refuse_repeats(what, (cluster.name for cluster in clusters))
     network = top.table("network")
     agents = [agent for cluster in clusters for agent in cluster.agents]
     graph = read_graph(network, agents, [cluster.graph for cluster in clusters])
@@ -88,47 +85,8 @@ def read_units(top: Table) -> Units:
     return units
 
 
-def read_market(top: Table, horizon: Horizon) -> Market:
+def read_market(top: Table, values: ValueReader) -> Market:
     table = top.table("market")
-    market = Market(**table.values(Market.KEYS, horizon.slots))
+    market = Market(**values.read(table, Market.KEYS, "market"))
     table.refuse_unknown_keys()
     return market
-
-
-def read_microgrid(
-    table: Table, horizon: Horizon, owner: str | None = None
-) -> tuple[Microgrid, dict[str, Coefficients]]:
-    """A microgrid's constraints and, apart from them, its devices' costs: of `owner` alone, if one is named."""
-    name, series = table.name(), table.values(Microgrid.KEYS, horizon.slots)
-    devices: list[Device] = []
-    costs = {}
-    for kind_name, kind in KINDS.items():
-        for entry in table.named_tables(kind_name, f"microgrid.{kind_name}"):
-            device = kind(entry.name(), **entry.values(kind.LIMIT_KEYS, horizon.slots))
-            if owner in (None, device.name):
-                costs[device.name] = entry.values(kind.COST_KEYS, horizon.slots)
-            elif given := [key.name for key in kind.COST_KEYS if entry.get(key.name) is not None]:
-                entry.complain(f"its cost is private to its own agent. Remove {', '.join(given)} from this file.")
-            for contradiction in device.contradictions():
-                entry.complain(contradiction)
-            entry.refuse_unknown_keys()
-            devices.append(device)
-    if not devices:
-        table.complain(
-            "has no device, so no agent to act for it. Add one; for a bare load, a renewable with available = 0."
-        )
-    refuse_repeats(table, "device", (device.name for device in devices))
-    return Microgrid(name, devices=tuple(devices), **series), costs
-
-
-def refuse_repeats(table: Table, what: str, names: Iterable[str]) -> None:
-    for name, count in Counter(names).items():
-        if count > 1:
-            table.complain(f'{count} {what}s are named "{name}". Give each its own name.')
-
-
-def _refuse_too_many_agents(top: Table, microgrids: list[Table]) -> None:
-    entries = (table.content.get(kind) for table in microgrids for kind in KINDS)
-    count = sum(len(entry) for entry in entries if isinstance(entry, list))
-    if count > MAX_AGENTS:
-        raise InputError(f"{top.place}: has {count} devices; the limit is {MAX_AGENTS}. Merge devices that are alike.")

@@ -1,8 +1,10 @@
 """Checked reading of TOML tables, which gathers every problem before it gives up."""
 
 import math
+import os
 import tomllib
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from agentnet.errors import InputError, suggestion
-from agentnet.files.text import read_text
-from agentnet.model.arrays import Vector
+from agentnet.files.text import UNKNOWN_LETTER, read_text
 from agentnet.model.keys import Key
 
 MAX_TOML_BYTES = 32 * 2**20
@@ -24,7 +25,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path, MAX_TOML_BYTES))
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f'{path}: is not valid TOML: {error}. Put text in straight "quotes", and write numbers like 1234.5.'
+            f'{path}: is not valid TOML: {error}. Put text in straight "quotes", write numbers like 1234.5, '
+            "and paths with /."
         ) from None
 
 
@@ -35,13 +37,13 @@ class Table:
         self.content = content
         self.place = place
         self.problems = [] if problems is None else problems
-        self._known: list[str] = []
+        self._known: dict[str, None] = {}
 
     def complain(self, problem: str) -> None:
         self.problems.append(f"{self.place}: {problem}")
 
     def get(self, key: str, default: Any = None) -> Any:
-        self._known.append(key)
+        self._known[key] = None
         return self.content.get(key, default)
 
     def refuse_unknown_keys(self) -> None:
@@ -52,7 +54,7 @@ class Table:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*self.problems)
+            raise InputError(*dict.fromkeys(self.problems))
 
     def require_format(self, newest: int) -> None:
         version = self.get("format", 1)
@@ -90,11 +92,13 @@ class Table:
             self.complain(f"{key} is longer than {MAX_NAME_LENGTH} characters. Shorten it.")
         elif "/" in name or any(unicodedata.category(letter) in ("Cc", "Zl", "Zp") for letter in name):
             self.complain(f'{key} {name!r} holds "/" or a control character. Remove it.')
+        elif UNKNOWN_LETTER in name:
+            self.complain(f'{key} "{name}" is in an unknown code page. Save the file as UTF-8, or give its encoding.')
         elif name != name.strip():
             self.complain(f"{key} {name!r} starts or ends with a space. Remove it.")
         elif name[0] in "=+-@":
             self.complain(f"{key} starts with {name[0]}, which spreadsheets run as a formula. Start with a letter.")
-        return name
+        return unicodedata.normalize("NFC", name)
 
     def text(self, key: str, example: str, default: str | None = None) -> str:
         value = self.get(key, default)
@@ -117,6 +121,27 @@ class Table:
         self.complain(f"{key} = {value!r} is not known. {suggestion(str(value), choices)}")
         return default
 
+    def optional_choice(self, key: str, choices: Collection[str]) -> str:
+        """Empty if the key is not given."""
+        return "" if self.get(key) is None else self.choice(key, choices, "")
+
+    def path(self, key: str, example: str, folder: Path) -> Path:
+        return folder / os.path.expanduser(self.text(key, example).replace("\\", "/"))  # noqa: PTH111 - it never raises
+
+    def columns(self, key: str) -> list[str | int]:
+        """Headers, or column numbers. One need not be in a list."""
+        given = self.get(key, [])
+        columns = given if isinstance(given, list) else [given]
+        if all(type(column) in (str, int) and column != "" for column in columns):
+            return columns
+        self.complain(f"{key} is no column. Give its header in quotes, or its number from 1.")
+        return []
+
+    def refuse_repeats(self, what: str, names: Iterable[str]) -> None:
+        for name, count in Counter(names).items():
+            if count > 1:
+                self.complain(f'more than one {what} is named "{name}". Give each its own name.')
+
     def integer(self, key: str, least: int, most: int, default: int | None = None) -> int:
         value = self.get(key, default)
         if _is_number(value) and least <= value <= most and value == int(value):
@@ -125,27 +150,10 @@ class Table:
         self.complain(f"{key} {found}. Give a whole number from {least} to {most}.")
         return least
 
-    def values(self, keys: Iterable[Key], slots: int) -> dict[str, Any]:
-        return {key.name: self.series(key, slots) if key.series else self.number(key) for key in keys}
-
     def number(self, key: Key) -> float:
-        return self._checked(key, self.get(key.name, key.default), key.name)
+        return self.checked(key, self.get(key.name, key.default), key.name)
 
-    def series(self, key: Key, slots: int) -> Vector:
-        value = self.get(key.name, key.default)
-        if not isinstance(value, list):
-            return np.full(slots, self._checked(key, value, key.name))
-        if len(value) != slots:
-            self.complain(f"{key.name} has {len(value)} values for {slots} slots. Give one for each, or one number.")
-            return np.full(slots, math.nan)
-        values = np.full(slots, math.nan)
-        for slot, entry in enumerate(value):
-            values[slot] = self._checked(key, entry, f"{key.name} in slot {slot + 1}")
-            if math.isnan(values[slot]):
-                break
-        return values
-
-    def _checked(self, key: Key, value: Any, label: str) -> float:
+    def checked(self, key: Key, value: Any, label: str) -> float:
         if value is None:
             self.complain(f"{label} is missing. Add it: {key.meaning.lower()}, in {key.unit}.")
         elif not _is_number(value):
@@ -162,4 +170,4 @@ class Table:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)

@@ -1,36 +1,92 @@
 """Text as people save it."""
 
 import codecs
+import contextlib
+import glob
 from pathlib import Path
 
-from agentnet.errors import InputError
+from agentnet.errors import InputError, suggestion
 
+UNKNOWN_LETTER = "\ufffd"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = (*(f"cp{page}" for page in (*range(1250, 1259), 437, 850, 852, 874, 932, 936, 949, 950)), "mac-roman")
+_SNIFFED_BYTES = 4096
+
+
+def _safe_letter(byte: int) -> str:
+    western, central = (bytes([byte]).decode(page, errors="replace") for page in ("cp1252", "cp1250"))
+    is_dos_or_mac_letter = 0x81 <= byte <= 0x9F
+    return western if western == central and not is_dos_or_mac_letter else UNKNOWN_LETTER
+
+
+_LEGACY = "".join(map(_safe_letter, range(256)))
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        with path.open("rb") as file:
-            content = file.read(limit + 1)
+        size, content = path.stat().st_size, b""
+        if size <= limit:
+            with path.open("rb") as file:
+                content = file.read((size or limit) + 1)  # a pipe has no size
+    except FileNotFoundError:
+        nearby = [other.name for other in path.parent.glob(f"*{glob.escape(path.suffix)}")] if path.suffix else []
+        remedy = suggestion(path.name, nearby) if nearby else "Check the path."
+        raise InputError(f"{path}: cannot be read, as there is no such file. {remedy}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
-    if len(content) > limit:
+    if max(size, len(content)) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MB. Keep only the part that you need.")
     return content
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text, with every line ending as a line feed."""
-    content = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(content: bytes, path: Path, encoding: str = "") -> str:
+    """The text, with every line ending as a line feed.
+
+    A file that is not Unicode does not say its code page. Its letters are kept where the usual Windows pages
+    agree on them, and the others become `UNKNOWN_LETTER`, which is an error only where it matters.
+    """
+    marked = (
+        next((name for mark, name in _MARKS if content.startswith(mark)), "") or encoding or _unmarked_utf16(content)
+    )
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: is not Unicode text. Save the file as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text = content.decode(marked or "utf-8")
+    except LookupError:
+        raise InputError(f'{path}: encoding = "{encoding}" is not known. Write it like "cp1252".') from None
+    except UnicodeError:
+        if marked:
+            raise InputError(f"{path}: is not valid {marked} text. Save it again, as UTF-8.") from None
+        text = "".join(map(_decode_line, content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+    if "\0" in (text := text.rstrip("\0\x1a")):
+        raise InputError(f"{path}: is not a text file. Save it as UTF-8 text or, if it is a table, as .xlsx.")
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def legacy_spellings(text: str) -> set[str]:
+    """How `text` comes out of `decode` if it was saved in any of the usual code pages."""
+    spellings = {text}
+    for page in () if text.isascii() else _CODE_PAGES:
+        with contextlib.suppress(UnicodeError):
+            spellings.add(_decode_line(text.encode(page)))
+    return spellings
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeError:
+        return line.decode("latin-1").translate(_LEGACY)
+
+
+def _unmarked_utf16(content: bytes) -> str:
+    head = content[:_SNIFFED_BYTES]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    return "" if max(even, odd) < len(head) / 4 or not head else "utf-16-be" if even > odd else "utf-16-le"

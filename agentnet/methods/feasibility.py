@@ -1,13 +1,19 @@
-"""Whether each microgrid can meet its demand at all."""
+"""Whether a scenario has any schedule and, if not, why: where, when, by how much and against which limit."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from agentnet.errors import InputError, RunError
+from agentnet.errors import InputError, listed
 from agentnet.methods.interior_point import minimise
+from agentnet.model.arrays import Vector
 from agentnet.model.horizon import Horizon
 from agentnet.model.microgrid import Microgrid
+from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.scenario import DevicePart, Scenario
+
+_NEGLIGIBLE = 1e-8  # of the peak demand
 
 
 def require_feasible(scenario: Scenario) -> None:
@@ -21,9 +27,75 @@ def require_feasible_part(part: DevicePart) -> None:
 
 
 def _problems(grid: Microgrid, horizon: Horizon) -> list[str]:
-    region, scale = grid.feasible_set(horizon), grid.power_scale(horizon)
-    try:
-        minimise(region, sparse.identity(region.size), np.zeros(region.size), np.full(region.size, scale))
-    except RunError:
-        return [f'microgrid "{grid.name}": no schedule keeps all its limits. Widen one of them.']
-    return []
+    """From the simplest explanation to the most involved."""
+    problems = [
+        f'{device.kind()} "{device.name}" is infeasible: {reason}'
+        for device in grid.devices
+        if (reason := device.impossibility(horizon))
+    ]
+    problems = problems + _slot_by_slot(grid, horizon) or _across_slots(grid, horizon)
+    return [f'microgrid "{grid.name}": {problem}' for problem in problems]
+
+
+def _slot_by_slot(grid: Microgrid, horizon: Horizon) -> list[str]:
+    least, most = np.sum([device.power_range(horizon) for device in grid.devices], axis=0)
+    noise, problems = _NEGLIGIBLE * grid.power_scale(horizon), []
+    if (short := grid.demand - most - grid.import_max).max() > noise:
+        slot = int(short.argmax())
+        problems.append(
+            f"infeasible in {_when(short, noise, horizon)}: short by {short[slot]:g}. Demand is {grid.demand[slot]:g}, "
+            f"but the devices give {most[slot]:g} at most and import_max is {grid.import_max[slot]:g}. "
+            "Raise one of those limits, or check the demand's unit."
+        )
+    if (excess := least - grid.demand - grid.export_max).max() > noise:
+        slot = int(excess.argmax())
+        problems.append(
+            f"infeasible in {_when(excess, noise, horizon)}: over by {excess[slot]:g}. The generators' min, less all "
+            f"charging, is {least[slot]:g}, but demand is {grid.demand[slot]:g} and export_max is "
+            f"{grid.export_max[slot]:g}. Lower a min, or raise export_max."
+        )
+    return problems
+
+
+def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
+    least, most = np.sum([device.power_range(horizon) for device in grid.devices], axis=0)
+    if (grid.demand - least <= grid.import_max).all() and (most - grid.demand <= grid.export_max).all():
+        return []  # the grid can make up for whatever the devices do
+    scale, slots = grid.power_scale(horizon), horizon.slots
+    region = grid.feasible_set(horizon)
+    short, excess, multipliers = least_imbalance(region, np.full(region.size, scale), slots)
+    if max(short.max(), excess.max()) <= _NEGLIGIBLE * scale:
+        return []
+    ends = np.cumsum([len(device.feasible_set(horizon).row_lower) for device in grid.devices])
+    binding = [
+        f'{" and ".join(keys)} of "{device.name}"'
+        for device, own in zip(grid.devices, np.split(multipliers, ends), strict=False)
+        if (keys := device.binding_keys(own, horizon))
+    ]
+    return [
+        f"infeasible in {_when(miss, _NEGLIGIBLE * scale, horizon)}: {word} by {miss.max():g}, and by an energy of "
+        f"{horizon.hours * miss.sum():g} in all. Each slot could be met alone, but not one after another. "
+        f"Ease one of the limits that bind: {listed([limit, *binding])}."
+        for miss, word, limit in ((short, "short", "import_max"), (excess, "over", "export_max"))
+        if miss.max() > _NEGLIGIBLE * scale
+    ]
+
+
+def least_imbalance(region: Polyhedron, units: Vector, slots: int) -> tuple[Vector, Vector, Vector]:
+    """The least that must be added to the last `slots` rows, and taken from them, and all rows' multipliers."""
+    spare, rows = Polyhedron.box(np.zeros(2 * slots), np.full(2 * slots, np.inf)), len(region.row_lower)
+    into_last = sparse.eye(rows, slots, slots - rows)
+    eased = replace(
+        Polyhedron.product([region, spare]), rows=sparse.hstack([region.rows, into_last, -into_last], "csr")
+    )
+    later_is_cheaper = np.tile(np.linspace(1, 0.999, slots), 2)  # so that the miss shows where the limits run out
+    linear = np.concatenate([np.zeros(region.size), later_is_cheaper])
+    no_curvature = sparse.csr_matrix((eased.size, eased.size))
+    x, multipliers = minimise(eased, no_curvature, linear, np.concatenate([units, np.full(2 * slots, units.max())]))
+    return x[-2 * slots : -slots], x[-slots:], multipliers
+
+
+def _when(miss: Vector, noise: float, horizon: Horizon) -> str:
+    """The worst slot, and any others."""
+    others = [str(slot + 1) for slot in np.flatnonzero(miss > noise) if slot != miss.argmax()]
+    return horizon.slot_name(int(miss.argmax())) + (f", and no worse in {listed(others)}" if others else "")

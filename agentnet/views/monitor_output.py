@@ -1,6 +1,5 @@
 """What `agentnet monitor` prints: a screen in a terminal, plain lines in a pipe, or JSON."""
 
-import json
 import math
 import time
 from pathlib import Path
@@ -15,6 +14,7 @@ from agentnet.runtime.snapshot import Snapshot
 from agentnet.views.closing_table import print_closing_table
 from agentnet.views.reading import Reader
 from agentnet.views.terminal import screen
+from agentnet.views.wording import json_line
 
 _LINE_EVERY = 1.0
 
@@ -50,7 +50,7 @@ class MonitorOutput:
             return
         if self._as_json:
             history = {} if self._printed_state else {"history": [msgspec.structs.asdict(s) for s in snapshot.history]}
-            self._print_json(msgspec.structs.asdict(reading) | history)
+            print(json_line(msgspec.structs.asdict(reading) | history), flush=True)
         else:
             line = "; ".join([reading.headline, *reading.troubles])
             print("".join(letter if letter.isprintable() else " " for letter in line), flush=True)
@@ -62,9 +62,9 @@ class MonitorOutput:
             self._live.stop()
         if self._as_json:
             summary = {"scenario": result.scenario, "method": result.method, "status": result.status}
-            self._print_json(summary | {"round": result.rounds, "residual": result.residual, "result": str(folder)})
+            print(
+                json_line(summary | {"round": result.rounds, "residual": result.residual, "result": str(folder)}),
+                flush=True,
+            )
         else:
             print_closing_table(result, folder)
-
-    def _print_json(self, content: object) -> None:
-        print(json.dumps(msgspec.json.decode(msgspec.json.encode(content))), flush=True)  # ASCII, and null for infinity

@@ -1,5 +1,8 @@
 """A result in words, the same in the terminal and in the report."""
 
+import json
+
+import msgspec
 import numpy as np
 
 from agentnet.errors import listed
@@ -28,6 +31,11 @@ def verdict(result: RunSummary) -> str:
     if result.status is Ending.DIVERGED:
         return f"Not converged: diverged after {took}, with {residual}. Leave --step out, or make it smaller."
     return f"Not converged: reached the round limit after {took}, with {residual}. Raise --max-rounds."
+
+
+def json_line(content: object) -> str:
+    """In ASCII, which any pipe carries, and with null for infinity."""
+    return json.dumps(msgspec.json.decode(msgspec.json.encode(content)))
 
 
 def with_unit(label: str, unit: str) -> str:

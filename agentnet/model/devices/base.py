@@ -61,6 +61,14 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
         """Say which of its keys cannot hold together."""
         return iter(())
 
+    def impossibility(self, horizon: Horizon) -> str | None:
+        """Why it has no schedule at all, even with a limitless grid behind it."""
+        return None
+
+    def binding_keys(self, multipliers: Vector, horizon: Horizon) -> list[str]:
+        """The limits across slots that bind, given multipliers of its rows that are 0 or of order 1."""
+        return []
+
     def power(self, decisions: Vector) -> Vector:
         return np.dot(self.SIGNS, decisions.reshape(len(self.SIGNS), -1))  # type: ignore[no-any-return]
 

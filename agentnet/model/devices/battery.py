@@ -86,6 +86,31 @@ class Battery(DeviceLimits, frozen=True, tag="battery"):
                 f"({self.min_energy:g} to {self.capacity:g}). Give an energy in that range, not a percentage."
             )
 
+    def impossibility(self, horizon: Horizon) -> str | None:
+        kept, fullest = self.retention**horizon.hours, self.initial_energy
+        for slot, least in enumerate(self.energy_range(horizon)[0]):
+            fullest = min(self.capacity, kept * fullest + horizon.hours * self.charge_efficiency * self.charge_max)
+            if (short := least - fullest) > 1e-9 * self.capacity:
+                if least > self.min_energy:
+                    return (
+                        f"it cannot get back to its initial_energy by the end of {horizon.slot_name(slot)}: it is "
+                        f"short by {short:g} even at charge_max throughout. Raise charge_max or final_tolerance."
+                    )
+                return (
+                    f"it is {short:g} below min_energy after {horizon.slot_name(slot)}, even at charge_max. Raise that."
+                )
+        return None
+
+    def binding_keys(self, multipliers: Vector, horizon: Horizon) -> list[str]:
+        # The worth of stored energy jumps between two slots only where a bound on it holds.
+        jumps = self.retention**horizon.hours * np.append(multipliers[1:], 0) - multipliers
+        binding = {
+            "capacity": jumps[:-1] > 1e-6,
+            "min_energy": jumps[:-1] < -1e-6,
+            "final_tolerance": abs(jumps[-1:]) > 1e-6,
+        }
+        return [key for key, slots in binding.items() if slots.any()]
+
     def schedule(self, decisions: Vector, horizon: Horizon) -> dict[str, Vector]:
         discharge, charge = decisions.reshape(2, -1)
         both = np.minimum(discharge, charge)
@@ -95,6 +120,7 @@ class Battery(DeviceLimits, frozen=True, tag="battery"):
             discharge, charge = discharge - both, charge - both
         else:
             energy = self._energy(discharge, charge, horizon)
+        energy = np.clip(energy, *self.energy_range(horizon))  # by rounding only; it may start the next day
         return {"power": discharge - charge, "energy": energy, "charge": charge, "discharge": discharge}
 
     def _energy(self, discharge: Vector, charge: Vector, horizon: Horizon) -> Vector:

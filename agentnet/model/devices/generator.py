@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import sparse
 
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Vector, largest
 from agentnet.model.devices.base import DeviceLimits, HourlyCost, quadratic_cost, quadratic_cost_keys
 from agentnet.model.horizon import Horizon
 from agentnet.model.keys import Key
@@ -48,3 +48,19 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
     def contradictions(self) -> Iterator[str]:
         for slot in np.flatnonzero(self.min > self.max)[:1]:
             yield f"min ({self.min[slot]:g}) is above max ({self.max[slot]:g}) in slot {slot + 1}. Lower min."
+
+    def impossibility(self, horizon: Horizon) -> str | None:
+        least, most = self.min[0], self.max[0]
+        for slot in range(1, horizon.slots):
+            least, most = least - self.ramp_down * horizon.hours, most + self.ramp_up * horizon.hours
+            for key, bound, miss in (
+                ("ramp_up", "min", self.min[slot] - most),
+                ("ramp_down", "max", least - self.max[slot]),
+            ):
+                if miss > 1e-9 * largest(self.max):
+                    return f"its {key} leaves it {miss:g} from its {bound} in {horizon.slot_name(slot)}. Raise {key}."
+            least, most = max(least, self.min[slot]), min(most, self.max[slot])
+        return None
+
+    def binding_keys(self, multipliers: Vector, horizon: Horizon) -> list[str]:
+        return ["ramp_up"] * bool((multipliers > 1e-6).any()) + ["ramp_down"] * bool((multipliers < -1e-6).any())

@@ -1,0 +1,92 @@
+"""The generators of a MATPOWER case. The file is a MATLAB program, but it is only ever read as data."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from agentnet.errors import InputError
+from agentnet.files.sheets.sheet import MAX_BYTES
+from agentnet.files.text import read_text
+
+_BUS, _STATUS, _PMAX, _PMIN = 0, 7, 8, 9
+_MODEL, _COUNT, _COEFFICIENTS = 0, 3, 4
+_PIECEWISE_LINEAR, _POLYNOMIAL = 1, 2
+
+
+def read_fleet(path: Path) -> list[tuple[int, dict[str, Any]]]:
+    """The line and keys of each generator in service, named g<row>_bus<bus>."""
+    lines = _without_comments(read_text(path, MAX_BYTES))
+    units, costs = (_matrix(lines, name, path) for name in ("gen", "gencost"))
+    if len(costs) not in (len(units), 2 * len(units)):  # a second set is for reactive power
+        raise InputError(f"{path}: has {len(units)} generators but {len(costs)} rows of gencost. Give one for each.")
+    fleet, problems = [], []
+    for number, ((line, unit), (cost_line, cost)) in enumerate(zip(units, costs, strict=False), 1):
+        if len(unit) <= _PMIN:
+            problems.append(f"{path}, line {line}: a row of gen needs {_PMIN + 1} columns. Use case format 2.")
+        elif unit[_STATUS] > 0:
+            name = f"g{number}_bus{unit[_BUS]:.0f}"
+            if unsupported := _unsupported(cost):
+                problems.append(
+                    f"{path}, line {cost_line}: {name} has {unsupported}. Give it a g² + b g + c (model 2)."
+                )
+                continue
+            a, b, c = ([0.0] * 3 + cost[_COEFFICIENTS : _COEFFICIENTS + int(cost[_COUNT])])[-3:]
+            fleet.append((line, {"name": name, "a": a, "b": b, "c": c, "min": unit[_PMIN], "max": unit[_PMAX]}))
+    if problems:
+        raise InputError(*problems)
+    return fleet
+
+
+def _unsupported(cost: list[float]) -> str | None:
+    if cost[_MODEL] == _PIECEWISE_LINEAR:
+        return "a piecewise linear cost (model 1), which is not supported"
+    if cost[_MODEL] != _POLYNOMIAL:
+        return f"the unknown cost model {cost[_MODEL]:g}"
+    if len(cost) <= _COUNT or cost[_COUNT] not in range(len(cost) - _COEFFICIENTS + 1):
+        return "fewer cost coefficients than it announces"
+    if any(cost[_COEFFICIENTS : _COEFFICIENTS + max(0, int(cost[_COUNT]) - 3)]):
+        return f"a polynomial cost of degree {cost[_COUNT] - 1:g}, which is not supported"
+    return None
+
+
+def _without_comments(text: str) -> list[str]:
+    lines, in_block = [], False
+    for line in text.split("\n"):
+        in_block = (in_block or line.strip() == "%{") and line.strip() != "%}"
+        lines.append("" if in_block else re.split("[%#]", line, maxsplit=1)[0])
+    return lines
+
+
+def _matrix(lines: list[str], name: str, path: Path) -> list[tuple[int, list[float]]]:
+    assigned = [n for n, line in enumerate(lines) if re.match(rf"\s*(\w+\.)?{name}\s*(\(.*\)\s*)?=", line)]
+    if not assigned:
+        raise InputError(f"{path}: has no mpc.{name}. Give a MATPOWER case with generators and their costs.")
+    if len(assigned) > 1 or not re.search(r"=\s*\[", lines[assigned[0]]):
+        raise InputError(
+            f"{path}, line {assigned[-1] + 1}: computes {name}, and code is not run. Save it with savecase."
+        )
+    rows: list[tuple[int, list[float]]] = []
+    is_continued = False
+    for number, line in enumerate(lines[assigned[0] :], assigned[0] + 1):
+        body, closing, after = (line.partition("[")[2] if number == assigned[0] + 1 else line).partition("]")
+        body, dots, _ = body.partition("...")
+        for piece in body.split(";"):
+            try:
+                values = [float(word) for word in piece.replace(",", " ").split()]
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {number}: {piece.strip()[:60]!r} is not plain numbers. Correct it."
+                ) from None
+            if is_continued and rows:
+                rows[-1][1].extend(values)
+            elif values:
+                rows.append((number, values))
+            is_continued = False
+        is_continued = bool(dots) and bool(piece.strip())
+        if closing and after.strip(" \t;"):
+            raise InputError(
+                f"{path}, line {number}: computes with {name}, and code is not run. Save it with savecase."
+            )
+        if closing:
+            return rows
+    raise InputError(f"{path}, line {assigned[0] + 1}: mpc.{name} is never closed. The file seems to be cut short.")

@@ -1,0 +1,1 @@
+"""Users' tables: CSV, TSV and xlsx, with the numbers and times in them."""

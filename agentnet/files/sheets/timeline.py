@@ -1,0 +1,201 @@
+"""Picks the rows that cover the horizon, and proves that they do so exactly once.
+
+Instants are whole seconds since 1970: in UTC where a time zone is known, and on the wall clock where none is.
+"""
+
+import contextlib
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from agentnet.errors import InputError
+from agentnet.files.sheets.numbers import is_number
+from agentnet.files.sheets.sheet import Row, Sheet
+from agentnet.files.sheets.stamps import DAY, Day
+from agentnet.files.sheets.time_columns import TimedRow
+from agentnet.model.horizon import Horizon, midnight
+
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+LEAP_YEAR = 2000  # stands in where a file and a scenario both name no year
+_EPOCH = dt.datetime(1970, 1, 1)
+_MARGIN_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A series' keys about time."""
+
+    date: dt.date | None = None
+    timezone: str | None = None
+    stamp: str = ""
+    date_order: str = ""
+
+
+class Span(NamedTuple):
+    start: int
+    end: int
+    row: Row
+
+
+class Timeline:
+    def __init__(self, sheet: Sheet, rows: Sequence[TimedRow], horizon: Horizon, timing: Timing, column: int) -> None:
+        self._sheet, self._timing, self._column, self._timed = sheet, timing, column, rows
+        own_name, name = timing.timezone or horizon.timezone, horizon.timezone or timing.timezone
+        self._file_zone, self._zone = (ZoneInfo(zone) if zone else None for zone in (own_name, name))
+        self._seconds = round(60 * horizon.slots * horizon.slot_minutes)
+        wanted = timing.date or horizon.date
+        self._dates = self._read_dates(wanted)
+        self.date = wanted or self._only_date()
+        self.start = self._midnight(self.date)
+        self._require_same_length(horizon)
+
+    def spans(self) -> list[Span]:
+        """In order, from one that holds the horizon's start to one that holds its end."""
+        days = range(-_MARGIN_DAYS, self._seconds // DAY + _MARGIN_DAYS + 1)
+        near = {day: date for day, date in self._dates.items() if (date - self.date).days in days}
+        rows = [timed for timed in self._timed if timed.stamp.day in near]
+        walls = [(near[t.stamp.day] - _EPOCH.date()).days * DAY + (t.stamp.seconds or 0) for t in rows]
+        if sum(later < earlier for earlier, later in pairwise(walls)) > len(walls) / 2:  # newest first
+            rows, walls = rows[::-1], walls[::-1]
+        if None in near:
+            walls = _run_past_midnight(walls)
+        step = self._step(rows, walls)
+        if self._timing.stamp != "end" or not rows or rows[0].length:
+            return self._cover(self._place(rows, walls, step, 0))
+        # Round a clock change, an end stamp is either the true end or the start's clock time plus one step.
+        try:
+            return self._cover(self._place(rows, walls, step, step))
+        except InputError as error:
+            try:
+                return self._cover(self._place(rows, [wall - step for wall in walls], step, 0))
+            except InputError:
+                raise error from None
+
+    def _read_dates(self, wanted: dt.date | None) -> dict[Day | None, dt.date]:
+        first_rows = {timed.stamp.day: timed.row for timed in reversed(self._timed)}
+        swappable = [day for day in first_rows if day and day.is_swappable and day.day != day.month]
+        order = self._timing.date_order
+        if swappable and not order:
+            shown = {DAY_FIRST if day.day > 12 else MONTH_FIRST for day in swappable if max(day.day, day.month) > 12}
+            if len(shown) != 1 and (wanted or len(first_rows) > 1):
+                day = swappable[-1]
+                raise self._sheet.error(
+                    first_rows[day].line,
+                    f"the date {day.day:02}/{day.month:02}/{day.year} is ambiguous: the day or the month may be first. "
+                    f'Add date_order = "{DAY_FIRST}" or "{MONTH_FIRST}".',
+                )
+            order = next(iter(shown), DAY_FIRST)
+        dates, usual = {}, wanted or dt.date(LEAP_YEAR, 1, 1)
+        for written in first_rows:
+            year, month, number, swaps = written or Day(usual.year, usual.month, usual.day)
+            with contextlib.suppress(ValueError):  # if its rows are needed, they will be missed
+                dates[written] = dt.date(
+                    year or usual.year, *((number, month) if swaps and order == MONTH_FIRST else (month, number))
+                )
+        if not dates:
+            raise self._sheet.error(self._timed[0].row.line, "its date does not exist. Check date_order.")
+        return dates
+
+    def _only_date(self) -> dt.date:
+        first, last = min(self._dates.values()), max(self._dates.values())
+        beyond = [
+            t
+            for t in self._timed
+            if t.stamp.day in self._dates and (self._dates[t.stamp.day] - first).days * DAY >= self._seconds
+        ]
+        if len(beyond) > 1:  # one may be an end stamp
+            raise self._sheet.error(None, f'runs from {first} to {last}. Choose the day, like date = "{first}".')
+        return first
+
+    def _require_same_length(self, horizon: Horizon) -> None:
+        def length(date: dt.date) -> int:
+            return self._midnight(date + dt.timedelta(days=1)) - self._midnight(date)
+
+        ours, theirs = length(horizon.date) if horizon.date and horizon.timezone else DAY, length(self.date)
+        if horizon.date and theirs not in (ours, self._seconds):
+            lengths = f"{self.date} has {theirs / 3600:g} hours and the horizon's day has {ours / 3600:g}"
+            remedy = "Choose another date." if horizon.timezone else "Give the horizon the timezone."
+            raise self._sheet.error(None, f"{lengths}, so their clocks do not line up. {remedy}")
+
+    def _step(self, rows: Sequence[TimedRow], walls: Sequence[int]) -> int:
+        """The usual length of a row in the horizon itself, since a file's resolution may change along the way."""
+        midnight_wall = (self.date - _EPOCH.date()).days * DAY
+        inside = [n for n, wall in enumerate(walls) if 0 <= wall - midnight_wall <= self._seconds]
+        chosen = inside if len(inside) > 1 else range(len(walls))
+        lengths = [length for n in chosen if (length := rows[n].length)]
+        lengths = lengths or [later - earlier for earlier, later in pairwise(sorted({walls[n] for n in chosen}))]
+        counts = Counter(lengths)
+        return min(counts, key=lambda length: (-counts[length], length), default=self._seconds)
+
+    def _place(self, rows: Sequence[TimedRow], walls: Sequence[int], step: int, shift: int) -> list[Span]:
+        spans, seen, end = [], set(), self.start + self._seconds
+        is_daily = not any(timed.stamp.seconds for timed in rows) and (
+            step % DAY == 0 or (rows[:1] and rows[0].stamp.seconds is None)
+        )
+        for timed, wall in zip(rows, walls, strict=True):
+            offset, is_real = timed.stamp.offset, True
+            if offset is None or self._zone is None:
+                offset, is_real = self._offset(wall, is_repeat=wall in seen)
+            seen.add(wall)
+            start = wall - offset - shift
+            stop = wall + DAY - self._offset(wall + DAY)[0] - shift if is_daily else start + step
+            if start >= end or stop <= self.start:
+                continue
+            if is_real:
+                spans.append(Span(start, stop, timed.row))
+            elif is_number(timed.row.cell(self._column)):  # exports often keep an empty row for the skipped hour
+                raise self._sheet.error(
+                    timed.row.line,
+                    f"{_EPOCH + dt.timedelta(seconds=wall):%Y-%m-%d %H:%M} does not exist in {self._file_zone}, where "
+                    'the clocks went forward. If the file never changes its clock, say so, like timezone = "UTC".',
+                )
+        return sorted(spans)
+
+    def _cover(self, spans: list[Span]) -> list[Span]:
+        if not spans:
+            first, last = min(self._dates.values()), max(self._dates.values())
+            raise self._sheet.error(
+                None, f"has no rows for {self.date}. It runs from {first} to {last}: set date to one of those."
+            )
+        hint = "" if self._zone else " If the clocks change that day, give the horizon a timezone."
+        if spans[0].start > self.start:
+            is_end_stamped = 2 * spans[0].start - spans[0].end == self.start and not self._timing.stamp
+            remedy = 'If each stamp is the end of its interval, add stamp = "end".' if is_end_stamped else ""
+            raise self._gap(spans[0].row, self.start, spans[0].start, f" {remedy}".rstrip())
+        for earlier, later in pairwise(spans):
+            if later.start > earlier.end:
+                raise self._gap(later.row, earlier.end, later.start, hint)
+            if later.start < earlier.end:
+                what = "is a duplicate of" if later.start == earlier.start else "overlaps"
+                problem = f"{self._clock(later.start)} {what} line {earlier.row.line}. Keep one row for each time."
+                raise self._sheet.error(later.row.line, problem + hint)
+        if spans[-1].end < self.start + self._seconds:
+            raise self._gap(spans[-1].row, spans[-1].end, self.start + self._seconds, hint)
+        return spans
+
+    def _gap(self, beside: Row, start: int, end: int, hint: str) -> InputError:
+        problem = f"there is a gap beside it: no row is for {self._clock(start)} to {self._clock(end)}."
+        return self._sheet.error(beside.line, f"{problem} Add the missing rows, or choose another date.{hint}")
+
+    def _offset(self, wall: int, is_repeat: bool = False) -> tuple[int, bool]:
+        """The file's offset from UTC at a clock time, and whether that time exists."""
+        if self._file_zone is None:
+            return 0, True
+        moment = _EPOCH + dt.timedelta(seconds=wall)
+        first, second = (self._file_zone.utcoffset(moment.replace(fold=fold)) or dt.timedelta() for fold in (0, 1))
+        return round((second if is_repeat else first).total_seconds()), first >= second
+
+    def _midnight(self, date: dt.date) -> int:
+        return round(midnight(date, self._zone or dt.UTC).timestamp())
+
+    def _clock(self, instant: int) -> str:
+        return f"{dt.datetime.fromtimestamp(instant, self._zone or dt.UTC):%Y-%m-%d %H:%M}"
+
+
+def _run_past_midnight(walls: list[int]) -> list[int]:
+    """In a column of bare times, a last row of 00:00 is the next day's."""
+    return [*walls[:-1], walls[-1] + DAY] if len(walls) > 1 and walls[-1] % DAY == 0 and walls[-1] < walls[0] else walls

@@ -1,0 +1,67 @@
+"""The numbers and series of a scenario's tables."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agentnet.errors import InputError
+from agentnet.files.series_file import SeriesFiles
+from agentnet.files.tables import Table
+from agentnet.model.arrays import Vector
+from agentnet.model.horizon import Horizon
+from agentnet.model.keys import Key
+
+
+class Provenance(NamedTuple):
+    owner: str
+    key: Key
+    origin: str
+    values: Vector
+
+
+class ValueReader:
+    """Files are found from `folder`. `provenance` gathers where each series came from."""
+
+    def __init__(self, folder: Path, horizon: Horizon) -> None:
+        self.folder, self.horizon = folder, horizon
+        self.provenance: list[Provenance] = []
+        self._files = SeriesFiles(folder, horizon)
+
+    def read(self, table: Table, keys: Iterable[Key], owner: str) -> dict[str, Any]:
+        return {key.name: self._series(table, key, owner) if key.series else table.number(key) for key in keys}
+
+    def _series(self, table: Table, key: Key, owner: str) -> Vector:
+        given, slots, origin = table.get(key.name, key.default), self.horizon.slots, "a list"
+        values = np.full(slots, math.nan)
+        if isinstance(given, np.ndarray | tuple):
+            given = list(given)
+        if isinstance(given, dict):
+            given, origin = self._from_file(table, key, given)
+            if not origin:
+                return values
+        if not isinstance(given, list):
+            values[:], origin = table.checked(key, given, key.name), "one number" if key.name == "demand" else ""
+        elif len(given) != slots:
+            table.complain(f"{key.name} has {len(given)} values for {slots} slots. Give one for each, or one number.")
+        else:
+            source = "" if origin == "a list" else f" (from {origin})"
+            for slot, entry in enumerate(given):
+                values[slot] = table.checked(key, entry, f"{key.name} in slot {slot + 1}{source}")
+                if math.isnan(values[slot]):
+                    break
+        if origin:
+            self.provenance.append(Provenance(owner, key, origin, values))
+        return values
+
+    def _from_file(self, table: Table, key: Key, content: dict[str, Any]) -> tuple[list[float], str]:
+        own = Table(content, f"{table.place}, {key.name}", table.problems)
+        try:
+            with np.errstate(all="ignore"):  # what overflows is refused by the key's own check
+                found = self._files.read(own, is_power=key.unit == "power")
+        except InputError as error:
+            own.complain(str(error))
+            return [], ""
+        return (found[0].tolist(), found[1]) if found else ([], "")

@@ -1,0 +1,66 @@
+"""What `agentnet check` says of a scenario that is in order."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from agentnet.files.values import Provenance
+from agentnet.model.graphs import Graph
+from agentnet.model.roster import Roster
+from agentnet.model.scenario import Scenario
+from agentnet.views.wording import amount, with_unit
+
+
+def print_description(scenario: Scenario, provenance: Sequence[Provenance]) -> None:
+    console, horizon, units = Console(highlight=False, markup=False, emoji=False), scenario.horizon, scenario.units
+    day = f" from {horizon.date}" * bool(horizon.date) + f" in {horizon.timezone}" * bool(horizon.timezone)
+    slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}"
+    console.print(f"{scenario.name}: {slots}; slope {scenario.market.slope:g}")
+
+    series = []
+    for owner, key, origin, values in provenance:
+        energy = amount(horizon.hours * values.sum()) if key.unit == "power" else ""
+        series.append([f"{owner} {key.name}", origin, amount(values.min()), amount(values.max()), energy])
+    _print_table(console, ["series", "source"], ["least", "most", with_unit("energy", units.energy)], series)
+
+    devices = []
+    for grid in scenario.microgrids:
+        for device in grid.devices:
+            least, most = device.power_range(horizon)
+            name = f"{grid.name}/{device.name}"
+            cost = ", ".join(f"{key} {value:g}" for key, value in scenario.coefficients[name].items())
+            devices.append([name, device.kind(), cost, amount(least.min()), amount(most.max())])
+    _print_table(
+        console, ["device", "kind", "cost"], [with_unit(word, units.power) for word in ("least", "most")], devices
+    )
+    _print_graphs(console, scenario.roster)
+    kinds = Counter(kind for _, kind, *_ in devices)
+    console.print(f"\nFeasible, with {len(devices)} agents ({', '.join(f'{k}: {n}' for k, n in kinds.items())}).")
+
+
+def _print_graphs(console: Console, roster: Roster) -> None:
+    graphs = {"W": roster.graph, **{f"V of {cluster.name}": cluster.graph for cluster in roster.clusters}}
+    rows = [
+        [name, _mixing(graph), str(graph.size), str(len(graph.edges)), f"{graph.gap():.2g}"]
+        for name, graph in graphs.items()
+    ]
+    _print_table(console, ["graph", "mixes"], ["agents", "edges", "spectral gap"], rows)
+
+
+def _mixing(graph: Graph) -> str:
+    gap = graph.gap()
+    return "well" if gap >= 0.05 else "slowly" if gap >= 0.002 else "very slowly: add edges"
+
+
+def _print_table(console: Console, texts: list[str], figures: list[str], rows: Iterable[list[str]]) -> None:
+    columns = [Column(Text(title), overflow="fold") for title in texts]
+    columns += [Column(Text(title), justify="right", no_wrap=True) for title in figures]
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_row(*(Text("".join(c if c.isprintable() else " " for c in cell)) for cell in row))
+    console.print()
+    console.print(table)
