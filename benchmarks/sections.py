@@ -8,8 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -20,7 +23,7 @@ import numpy as np
 from agentnet.defaults import GRADIENT_TRACKING, METHODS, PRICE_CONSENSUS
 from agentnet.model import topologies
 from benchmarks import measure
-from tests.support import cases, random_games, simulation
+from tests.support import cases, random_games, series_files, simulation
 
 CASES = (
     *("small", "paper", "paper-ring", "wood-wollenberg", "soroudi-ramps"),
@@ -182,7 +185,25 @@ def _survive(seed):
     return survivor.crashes, max(survivor.restored) > 0
 
 
+def reading(bench):
+    """One day's series from quarter hours in 100 columns. Memory is the peak of Python's own allocations."""
+    yield "file", "rows", "MB on disk", "seconds", "peak MB"
+    rng, start = np.random.default_rng(0), datetime(2025, 1, 1)
+    for suffix, days in ((".csv", 36.5), (".csv", 365), (".xlsx", 3.65), (".xlsx", 36.5)):
+        path, values = bench.folder / f"meters{suffix}", rng.uniform(0, 999, (round(96 * days), 100)).round(2)
+        stamps = (f"{start + timedelta(minutes=15 * n):%d.%m.%Y %H:%M}" for n in range(len(values)))
+        rows = [[stamp, *row] for stamp, row in zip(stamps, values.tolist(), strict=True)]
+        series_files.save(path, [["time", *(f"m{n}" for n in range(100))], *rows])
+        read = partial(series_files.read, path, {"column": "m99"}, date="2025-01-02", slot_minutes=15)
+        seconds = min(timeit.repeat(read, number=1, repeat=2))
+        tracemalloc.start()
+        assert read() == values[96:192, 99].tolist()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield suffix, len(rows), f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.2f}", f"{peak / 1e6:.0f}"
+
+
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (accuracy, methods, start_up, scale, disropt, overheads, report, random, faults)
+    for section in (accuracy, methods, start_up, scale, disropt, overheads, report, reading, random, faults)
 }

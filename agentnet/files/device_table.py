@@ -1,5 +1,7 @@
 """Devices from a file, as the tables that a scenario would have held for them."""
 
+import difflib
+import logging
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -7,11 +9,13 @@ from typing import Any
 
 from agentnet.errors import InputError, suggestion
 from agentnet.files.matpower import read_fleet
-from agentnet.files.sheets.numbers import read_number
+from agentnet.files.sheets.numbers import is_number, read_number
 from agentnet.files.sheets.sheet import Row, Sheet, folded
 from agentnet.files.sheets.source_keys import read_source
 from agentnet.files.tables import Table
 from agentnet.model.devices import KINDS
+
+log = logging.getLogger(__name__)
 
 _KEYS_OF = {name: {key.name: key for key in (*kind.COST_KEYS, *kind.LIMIT_KEYS)} for name, kind in KINDS.items()}
 _KEYS = {name: key for keys in _KEYS_OF.values() for name, key in keys.items()}
@@ -56,7 +60,7 @@ def device_entries(table: Table, folder: Path, microgrid: str, microgrids: Colle
 
 
 def _rows(sheet: Sheet, ignored: set[str]) -> list[tuple[int, dict[str, Any]]]:
-    sheet.find("name", "name")
+    names = sheet.find("name", "name")
     sheet.require_aligned(sheet.rows)
     keys = _column_keys(sheet, ignored)
     numeric = [column for column, key in keys.items() if key in _KEYS or key.partition(".")[2] in _SERIES_NUMBERS]
@@ -76,7 +80,9 @@ def _rows(sheet: Sheet, ignored: set[str]) -> list[tuple[int, dict[str, Any]]]:
             content[series] = {**content.get(series, {}), part: value} if part else value
         return content
 
-    return [(row.line, content_of(row)) for row in sheet.rows]
+    first = sheet.rows[0]
+    has_units_row = not first.cell(names).strip("-[]()") and not any(map(is_number, first.cells))
+    return [(row.line, content_of(row)) for row in sheet.rows[has_units_row:]]
 
 
 def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
@@ -91,12 +97,20 @@ def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
             problems.append(f"{sheet.path}: has two columns for {key}. Remove one.")
         elif key in _LABELS or key in _KEYS or (series and series.series):
             keys[column] = key
+        elif _is_remark(sheet, column, key):
+            log.warning("Note: %s: the text in %s is passed over.", sheet.path, sheet.title(column))
         else:
             remedy = f'{suggestion(key, [*_LABELS, *_KEYS], 30)} To pass over it, add ignore_columns = ["{title}"].'
             problems.append(f"{sheet.path}: {sheet.title(column)} is no key of a device. {remedy}")
     if problems:
         raise InputError(*problems)
     return keys
+
+
+def _is_remark(sheet: Sheet, column: int, key: str) -> bool:
+    """Free text can hold no limit or cost. Under a misspelt header, it may still be a kind or a microgrid."""
+    has_number = any(is_number(row.cell(column)) for row in sheet.rows)
+    return not has_number and not difflib.get_close_matches(key.partition(".")[0], [*_LABELS, *_KEYS], cutoff=0.75)
 
 
 def _number(text: str, mark: str, key: str) -> float | str:

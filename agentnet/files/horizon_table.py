@@ -1,10 +1,12 @@
 """The [horizon] table, and dates and time zones wherever a scenario gives them."""
 
+import contextlib
 import datetime as dt
 import math
 import zoneinfo
 
 from agentnet.errors import suggestion
+from agentnet.files.sheets.stamps import read_stamps
 from agentnet.files.tables import Table
 from agentnet.model.horizon import Horizon, midnight
 from agentnet.model.keys import Key
@@ -30,13 +32,13 @@ def read_date(table: Table) -> dt.date | None:
     value = table.get("date")
     if value is None:
         return None
-    try:
-        date = dt.date.fromisoformat(str(value).strip())
-    except ValueError:
-        date = dt.date.min
-    if 1900 <= date.year <= 2500:
-        return date
-    table.complain(f'date = "{str(value)[:40]}" is not a date. Write the year first, like date = "2025-01-27".')
+    stamps = read_stamps(str(value).strip())
+    if len(stamps) == 1 and (day := stamps[0].day) and not stamps[0].seconds:
+        month, number = sorted((day.month, day.day)) if day.is_swappable else (day.month, day.day)
+        if not day.is_swappable or number > 12 or number == month:
+            with contextlib.suppress(ValueError):
+                return dt.date(day.year, month, number)
+    table.complain(f'date = "{str(value)[:40]}" is no date, or an ambiguous one. Write it like "2025-01-27".')
     return None
 
 

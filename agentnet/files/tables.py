@@ -21,13 +21,14 @@ MAX_NAME_LENGTH = 64
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_BYTES).replace("\xa0", " ")  # as text copied from a web page has
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f'{path}: is not valid TOML: {error}. Put text in straight "quotes", write numbers like 1234.5, '
-            "and paths with /."
-        ) from None
+        remedy = 'Put text in straight "quotes", write numbers like 1234.5, and write paths with /.'
+        if UNKNOWN_LETTER in text:
+            remedy = f"Save it as UTF-8, which it is not. {remedy}"
+        raise InputError(f"{path}: is not valid TOML: {error}. {remedy}") from None
 
 
 class Table:
@@ -61,7 +62,7 @@ class Table:
         if type(version) is not int or not 1 <= version <= newest:
             raise InputError(
                 f"{self.place}: format = {version!r} is not known to this version, which reads up to {newest}. "
-                "Correct it, or upgrade agentnet."
+                f"Write format = {newest}, without quotes, or upgrade agentnet."
             )
 
     def table(self, key: str) -> "Table":
@@ -98,7 +99,7 @@ class Table:
             self.complain(f"{key} {name!r} starts or ends with a space. Remove it.")
         elif name[0] in "=+-@":
             self.complain(f"{key} starts with {name[0]}, which spreadsheets run as a formula. Start with a letter.")
-        return unicodedata.normalize("NFC", name)
+        return unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
     def text(self, key: str, example: str, default: str | None = None) -> str:
         value = self.get(key, default)

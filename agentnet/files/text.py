@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import glob
+import re
 from pathlib import Path
 
 from agentnet.errors import InputError, suggestion
@@ -15,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = (*(f"cp{page}" for page in (*range(1250, 1259), 437, 850, 852, 874, 932, 936, 949, 950)), "mac-roman")
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{3,}")  # Latin words have no such run of accents
 _SNIFFED_BYTES = 4096
 
 
@@ -83,7 +85,7 @@ def _decode_line(line: bytes) -> str:
     try:
         return line.decode()
     except UnicodeError:
-        return line.decode("latin-1").translate(_LEGACY)
+        return _OTHER_SCRIPT.sub(lambda run: UNKNOWN_LETTER * len(run[0]), line.decode("latin-1").translate(_LEGACY))
 
 
 def _unmarked_utf16(content: bytes) -> str:

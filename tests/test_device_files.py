@@ -1,0 +1,107 @@
+"""Devices from tables and from MATPOWER cases."""
+
+import pytest
+
+from agentnet.errors import InputError
+from agentnet.files.documents import scenario_document
+from agentnet.files.scenario_file import parse_scenario
+from tests.support import cases
+from tests.support.series_files import save
+
+TABLE = """name,kind,a,b,Pmax (kW),charge_max,discharge_max,capacity,initial_energy,charge_efficiency
+Süd 1,generator,0.015,22.5,1250.5,,,,,
+store,Battery,0.002,0.5,,50,60.5,2000,100,0.95
+"""
+BATTERY = {"name": "store", "a": 0.002, "b": 0.5, "charge_max": 50, "discharge_max": 60.5, "capacity": 2000}
+INLINE = {
+    "generator": [{"name": "Süd 1", "a": 0.015, "b": 22.5, "max": 1250.5}],
+    "battery": [{**BATTERY, "initial_energy": 100, "charge_efficiency": 0.95}],
+}
+CASE = """function mpc = three % a case
+mpc.baseMVA = 100;
+%{
+mpc.gen = [ 9 9 ];
+%}
+mpc.gen = [
+    1 0 0 0 0 1 100 1 80 10; % in service
+    2 0 0 0 0 1 100 0 50 0
+    7, 0, 0, 0, 0, 1, 100, ...
+       1, 1.5e2, 0 ];
+mpc.gencost = [ 2 0 0 3 0.02 2 5; 1 0 0 2 0 0 50 9;
+    2 0 0 2 3.25 1 0 ];
+"""
+
+
+def microgrids(folder, *tables):
+    grids = [{"name": name, "demand": 1, **table} for name, table in zip(("north", "south"), tables, strict=False)]
+    document = {"horizon": {"slots": 2}, "microgrid": grids}
+    return scenario_document(parse_scenario(document, folder / "s.toml"))["microgrid"]
+
+
+def from_file(folder, content, name="units.csv", **keys):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return microgrids(folder, {"devices": {"file": name, **keys}})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        TABLE.encode("utf-16"),
+        TABLE.replace(",", ";").replace(".", ",").replace("1250", "1.250").replace("\n", "\r\n").encode("cp1252"),
+        "Our units\n\n" + TABLE.replace("0.95", "95%").replace("\nSüd", "\n,,,ct/kWh,kW\nSüd"),
+        TABLE.replace("\n", ",remarks\n"),
+    ],
+)
+def test_a_table_gives_the_devices_that_toml_would(tmp_path, content):
+    assert from_file(tmp_path, content) == microgrids(tmp_path, INLINE)
+
+
+def test_one_workbook_serves_several_microgrids_with_shared_keys_and_series(tmp_path):
+    save(tmp_path / "sun.csv", [["east", "west"], [1, 3], [2, 4]])
+    header = ["Microgrid", "Name", "Type", "b", "max", "available.column", "available.scale"]
+    rows = [["north", 101, "generator", 1.234, 9], ["south", "pv", "renewable", None, None, "west", 10]]
+    save(tmp_path / "units.xlsx", [header, *rows])
+    source = {"devices": {"file": "units.xlsx", "a": 0.5, "available": {"file": "sun.csv"}}}
+    north, south = (
+        {"generator": [{"name": "101", "a": 0.5, "b": 1.234, "max": 9}]},
+        {"renewable": [{"name": "pv", "available": [30, 40]}]},
+    )
+    assert microgrids(tmp_path, source, source) == microgrids(tmp_path, north, south)
+
+
+def test_a_matpower_case_gives_its_generators_in_service(tmp_path):
+    fleet = [
+        {"name": "g1_bus1", "a": 0.02, "b": 2, "c": 5, "min": 10, "max": 80, "ramp_up": 9},
+        {"name": "g3_bus7", "a": 0, "b": 3.25, "c": 1, "max": 150, "ramp_up": 9},
+    ]
+    assert from_file(tmp_path, CASE, "case.m", ramp_up=9) == microgrids(tmp_path, {"generator": fleet})
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("units.csv", TABLE.replace("capacity", "capacty"), ['Did you mean "capacity"']),
+        ("units.csv", TABLE.replace("kind", "knd"), ['Did you mean "kind"']),
+        ("units.csv", TABLE.replace("22.5", "n/a"), ["line 2: b is 'n/a'"]),
+        ("units.csv", TABLE.replace("Battery", "batery"), ["line 3", 'Did you mean "battery"']),
+        ("units.csv", TABLE.replace("Süd", "Юг").encode("cp1251"), ["line 2", "encoding"]),
+        ("units.csv", "name;a;b;max\ng;0;2;1.250\n", ["line 2", "ambiguous", "decimal ="]),
+        ("units.csv", "microgrid,name,a,b,max\nnorht,g,0,2,1\n", ["line 2", 'Did you mean "north"']),
+        ("case.m", CASE.replace("100 0 50", "100 1 50"), ["line 11", "g2_bus2 has a piecewise linear cost"]),
+        ("case.m", CASE.replace("3 0.02", "4 1 0.02"), ["g1_bus1 has a polynomial cost of degree 3"]),
+        ("case.m", CASE + "mpc.gen(:, 9) = 5;", ["line 13", "code is not run"]),
+        ("case.m", CASE.replace("80 10", "system('ls') 10"), ["line 7", "not plain numbers"]),
+        ("case.m", CASE.partition("mpc.gencost")[0], ["has no mpc.gencost"]),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, name, content, words):
+    with pytest.raises(InputError) as raised:
+        from_file(tmp_path, content, name)
+    assert all(word in str(raised.value) for word in [name, *words]), raised.value
+
+
+def test_too_many_devices_are_refused():
+    units = [{"name": f"g{n}", "a": 0, "b": 1, "max": 1} for n in range(2001)]
+    with pytest.raises(InputError, match="limit of 2000"):
+        cases.scenario_of({"horizon": {"slots": 1}, "microgrid": [{"name": "m", "demand": 1, "generator": units}]})
