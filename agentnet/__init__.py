@@ -3,5 +3,60 @@
 Only the names in `__all__` are public. Every submodule is internal and may change.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
+from agentnet.errors import AgentnetError, InputError, NotMonotoneWarning, RunError
+
+if TYPE_CHECKING:
+    from agentnet.api.problems import (
+        Ball,
+        Box,
+        Cluster,
+        Function,
+        Game,
+        Polyhedron,
+        Projection,
+        Quadratic,
+        Scenario,
+        Simplex,
+    )
+    from agentnet.api.running import load, run, solve
+    from agentnet.model.game_result import GameResult
+    from agentnet.model.result import Result
+else:
+
+    def __getattr__(name: str) -> object:
+        # On first use, since every agent's process imports this package and needs none of them.
+        if name not in __all__:
+            raise AttributeError(f"module 'agentnet' has no attribute {name!r}")
+        running = importlib.import_module("agentnet.api.running")
+        return getattr(running, name, None) or getattr(importlib.import_module("agentnet.api.problems"), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = [
+    "AgentnetError",
+    "Ball",
+    "Box",
+    "Cluster",
+    "Function",
+    "Game",
+    "GameResult",
+    "InputError",
+    "NotMonotoneWarning",
+    "Polyhedron",
+    "Projection",
+    "Quadratic",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Simplex",
+    "__version__",
+    "load",
+    "run",
+    "solve",
+]

@@ -24,6 +24,10 @@ class InputError(AgentnetError):
         self.problems = problems
 
 
+class NotMonotoneWarning(UserWarning):
+    """A quadratic game lacks the property under which gradient tracking is known to converge."""
+
+
 def suggestion(word: str, choices: Iterable[str], at_most: int = 12) -> str:
     """A remedy for a word that is not among the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}

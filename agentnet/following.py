@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from agentnet.errors import RunError
 from agentnet.files.result_files import load_result
 from agentnet.files.run_folder import RunFolder
-from agentnet.model.result import Result
+from agentnet.model.assembly import AnyResult
 from agentnet.runtime import codec
 from agentnet.runtime.snapshot import Snapshot
 from agentnet.runtime.uplink import Contact
@@ -29,7 +29,7 @@ def follow_coordinator(
             time.sleep(ASK_EVERY / 2)
 
 
-def follow_folder(folder: RunFolder, patience: float) -> Iterator[Snapshot | Result]:
+def follow_folder(folder: RunFolder, patience: float) -> Iterator[Snapshot | AnyResult]:
     """Snapshots while the run lasts, and then its result. A run that has not begun is waited for."""
 
     def contact() -> bytes | None:

@@ -1,4 +1,4 @@
-"""A study on one machine: from a checked scenario to its result, in processes, in this process, or centrally."""
+"""A study on one machine: from a file to its result, in processes, in this process, or centrally."""
 
 import os
 import time
@@ -9,20 +9,23 @@ from pathlib import Path
 import zmq
 from msgspec.structs import replace
 
-from agentnet.defaults import POTENTIAL
+from agentnet import defaults
+from agentnet.files.result_files import load_result, render_files
 from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
 from agentnet.files.values import Provenance
 from agentnet.methods.central import solve_potential
 from agentnet.methods.central_gradient import solve_by_projected_gradient
 from agentnet.methods.feasibility import require_feasible
+from agentnet.methods.monotonicity import warn_unless_monotone
 from agentnet.methods.registry import create_method, create_player
+from agentnet.model.assembly import AnyResult, assemble, with_reference_errors
+from agentnet.model.game import GeneralGame
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
-from agentnet.model.reference import with_reference_errors
-from agentnet.model.result import Result, microgrid_result, summarise
+from agentnet.model.problem import Problem, choose_method, essence
+from agentnet.model.result import summarise
 from agentnet.model.scenario import Scenario
-from agentnet.model.units import Units
 from agentnet.runtime import codec
 from agentnet.runtime.in_process import run_in_process
 from agentnet.runtime.local.briefs import Site, write_briefs
@@ -31,41 +34,54 @@ from agentnet.runtime.local.supervisor import Supervisor
 from agentnet.runtime.snapshot import Billboard, Snapshot, snapshot_in_process
 from agentnet.runtime.sockets import raise_descriptor_limit
 from agentnet.runtime.watcher import ASK_EVERY, Watcher
+from agentnet.views.web.report import REPORT_FILE, render_report
 
 
 @dataclass(frozen=True)
 class Supervision:
-    patience: float
-    restarts: int
+    patience: float = defaults.LOCAL_PATIENCE
+    restarts: int = defaults.RESTARTS
     use_tcp: bool = False
     record_messages: bool = False
     checkpoints: bool = True
 
 
-def load_checked(source: str | Path, provenance: list[Provenance] | None = None) -> Scenario:
-    scenario = load_scenario(source, provenance)
-    require_feasible(scenario)
-    return scenario
+def load_checked(source: str | Path, provenance: list[Provenance] | None = None) -> Problem:
+    return checked(load_scenario(source, provenance))
 
 
-def fingerprint(scenario: Scenario, options: Options) -> str:
+def checked(problem: Problem) -> Problem:
+    require_feasible(problem)
+    if isinstance(problem, GeneralGame):
+        warn_unless_monotone(problem)
+    return problem
+
+
+def try_user_code(game: GeneralGame) -> None:
+    """Load every agent's functions here, check each gradient against its cost, and take a first gradient."""
+    seats = game.roster.seats()
+    for name, part in game.parts().items():
+        create_method(part, seats[name], Options(defaults.GRADIENT_TRACKING))
+
+
+def fingerprint(problem: Problem, options: Options) -> str:
     """Changes with anything that would make an earlier run's checkpoints wrong for this one."""
-    return codec.digest([replace(scenario, name="", units=Units()), options.method, options.step, options.record_path])
+    parts = [codec.digest(essence(part)) for part in problem.parts().values()]
+    return codec.digest([problem.roster, parts, options.method, options.step, options.record_path])
 
 
-def solve(scenario: Scenario, options: Options) -> Result:
-    if options.method == POTENTIAL:
-        return result_of(scenario, options, solve_potential(scenario))
-    seats = scenario.roster.seats()
-    players = {name: create_player(part, seats[name]) for name, part in scenario.parts().items()}
-    return result_of(scenario, options, solve_by_projected_gradient(scenario.roster, players, options))
+def solve(problem: Problem, options: Options) -> AnyResult:
+    if options.method == defaults.POTENTIAL and isinstance(problem, Scenario):
+        return result_of(problem, options, solve_potential(problem))
+    seats = problem.roster.seats()
+    players = {name: create_player(part, seats[name]) for name, part in problem.parts().items()}
+    return result_of(problem, options, solve_by_projected_gradient(problem.roster, players, options))
 
 
-def run_here(scenario: Scenario, options: Options, on_news: Callable[[Snapshot], None]) -> Result:
-    seats = scenario.roster.seats()
-    methods = {name: create_method(part, seats[name], options) for name, part in scenario.parts().items()}
-
-    billboard = Billboard(scenario.name, scenario.roster, options, scenario.setting)
+def run_here(problem: Problem, options: Options, on_news: Callable[[Snapshot], None]) -> AnyResult:
+    seats = problem.roster.seats()
+    methods = {name: create_method(part, seats[name], options) for name, part in problem.parts().items()}
+    billboard = Billboard(problem.name, problem.roster, options, problem.setting)
     began = shown_at = time.monotonic()
 
     def on_round() -> None:
@@ -74,27 +90,23 @@ def run_here(scenario: Scenario, options: Options, on_news: Callable[[Snapshot],
             shown_at = now
             on_news(snapshot_in_process(billboard, methods, now - began))
 
-    return result_of(scenario, options, run_in_process(scenario.roster, methods, on_round))
+    return result_of(problem, options, run_in_process(problem.roster, methods, on_round))
 
 
 def run_in_processes(
-    scenario: Scenario,
+    problem: Problem,
     options: Options,
     spawner: Spawner,
     folder: RunFolder,
     supervision: Supervision,
     on_news: Callable[[Snapshot], None],
-) -> Result:
+) -> AnyResult:
     raise_descriptor_limit()
-    records = folder.path.absolute() / "messages" if supervision.record_messages else None
-    if records:
-        records.mkdir(mode=0o700, exist_ok=True)
-        for earlier in records.glob("*.msgpack"):
-            earlier.unlink()
+    records = folder.new_message_folder() if supervision.record_messages else None
     use_ipc = zmq.has("ipc") and os.name == "posix" and not supervision.use_tcp
     state = folder.state if supervision.checkpoints else None
     site = Site(spawner.folder, state, folder.log_file, supervision.patience, use_ipc, records)
-    briefs, contact = write_briefs(scenario, options, site)
+    briefs, contact = write_briefs(problem, options, site)
     folder.publish_contact(codec.pack(contact))
     with Watcher(contact) as watcher:
 
@@ -106,13 +118,29 @@ def run_in_processes(
             outcome = Supervisor(spawner, briefs, supervision.restarts).run(folder.publish_processes, on_wake)
         finally:
             spawner.stop_children()
-    return result_of(scenario, options, outcome)
+    return result_of(problem, options, outcome)
 
 
-def result_of(scenario: Scenario, options: Options, outcome: Outcome) -> Result:
-    summary = summarise(outcome, scenario.name, options.method, options.tolerance)
-    summary = replace(summary, fingerprint=fingerprint(scenario, options))
-    result = microgrid_result(summary, outcome, scenario.roster, scenario.setting)
-    if options.record_path:
-        return with_reference_errors(result, outcome, scenario.roster, solve(scenario, Options(POTENTIAL)))
-    return result
+def result_of(problem: Problem, options: Options, outcome: Outcome) -> AnyResult:
+    summary = summarise(outcome, problem.name, options.method, options.tolerance)
+    result = assemble(
+        replace(summary, fingerprint=fingerprint(problem, options)), outcome, problem.roster, problem.setting
+    )
+    if not options.record_path:
+        return result
+    central = Options(choose_method(problem.setting, None, central=True), options.tolerance / 1000)
+    return with_reference_errors(result, outcome, problem.roster, solve(problem, central))
+
+
+def claim(folder: RunFolder, problem: Problem, options: Options, resume: bool, overwrite: bool) -> AnyResult | None:
+    """Take the folder for this run. If it is to be resumed and has finished already, return its result."""
+    ours = fingerprint(problem, options)
+    has_finished = folder.result_file.exists() and not folder.has_checkpoints
+    if resume and has_finished and (finished := load_result(folder.path)).fingerprint == ours:
+        return finished
+    folder.claim(ours, resume, overwrite)
+    return None
+
+
+def publish(result: AnyResult, folder: RunFolder) -> None:
+    folder.publish_result({**render_files(result), REPORT_FILE: render_report(result)})

@@ -3,7 +3,7 @@
 import pytest
 
 from agentnet.errors import InputError
-from agentnet.files.documents import scenario_document
+from agentnet.files.documents import problem_document
 from agentnet.files.scenario_file import parse_scenario
 from tests.support import cases
 from tests.support.series_files import save
@@ -35,7 +35,7 @@ mpc.gencost = [ 2 0 0 3 0.02 2 5; 1 0 0 2 0 0 50 9;
 def microgrids(folder, *tables):
     grids = [{"name": name, "demand": 1, **table} for name, table in zip(("north", "south"), tables, strict=False)]
     document = {"horizon": {"slots": 2}, "microgrid": grids}
-    return scenario_document(parse_scenario(document, folder / "s.toml"))["microgrid"]
+    return problem_document(parse_scenario(document, folder / "s.toml"))["microgrid"]
 
 
 def from_file(folder, content, name="units.csv", **keys):

@@ -36,13 +36,15 @@ def coordinator(
 
     Started again after a crash, it picks the run up from the agents.
     """
-    from agentnet.cli.closing import close_with, publish
+    from agentnet import study
+    from agentnet.cli.closing import close_with
     from agentnet.deployment.key_file import load_keys
     from agentnet.deployment.public_file import load_public_game
     from agentnet.deployment.splitting import COORDINATOR_KEY
     from agentnet.files.result_files import load_result
     from agentnet.files.run_folder import RunFolder, default_folder
     from agentnet.model.options import Options
+    from agentnet.model.problem import choose_method
     from agentnet.runtime import codec
     from agentnet.runtime.addresses import Address
     from agentnet.runtime.coordinator import Coordinator
@@ -53,8 +55,9 @@ def coordinator(
     from agentnet.views.progress_bar import ProgressBar
 
     public = load_public_game(file)
-    options.refuse_conflicts(public.method, step)
-    charter = public.charter(Options(public.method, tol, max_rounds, step), patience, not insecure)
+    charter = public.charter(
+        Options(choose_method(public.setting, public.method, step), tol, max_rounds, step), patience, not insecure
+    )
     key = key or file.with_name(COORDINATOR_KEY)
     keys = None if insecure else load_keys(key)
     if keys and public.coordinator.public_key not in (None, keys.public):
@@ -83,7 +86,7 @@ def coordinator(
             try:
                 with ProgressBar() as bar:
                     outcome = server.collect(bar.show)
-                publish(result := public.result(outcome, charter.billboard.options), folder)
+                study.publish(result := public.result(outcome, charter.billboard.options), folder)
             except AgentnetError as error:
                 server.dismiss(Dismiss(failure=Failure(str(error), isinstance(error, InputError))))
                 error.add_note("Each agent keeps its checkpoints. Start them all again to go on.")

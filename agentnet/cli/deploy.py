@@ -26,7 +26,7 @@ def deploy(
     source: str,
     hosts_file: Path,
     out: Path | None,
-    method: str,
+    method: str | None,
     tol: float,
     max_rounds: int,
     step: float | None,
@@ -37,21 +37,22 @@ def deploy(
 ) -> None:
     """Run a scenario on the machines of a HOSTS file, through ssh, and fetch its result."""
     from agentnet import study
-    from agentnet.cli.closing import close_if_finished, close_with, publish
+    from agentnet.cli.closing import close_with
     from agentnet.deployment.fleet import Fleet, assign
     from agentnet.deployment.hosts_file import load_hosts
     from agentnet.files.run_folder import RunFolder, default_folder
     from agentnet.model.options import Options
+    from agentnet.model.problem import choose_method
     from agentnet.runtime import codec
     from agentnet.views.progress_bar import ProgressBar
 
-    options.refuse_conflicts(method, step, resume, overwrite)
-    scenario, settings = study.load_checked(source), Options(method, tol, max_rounds, step)
-    hosts, fingerprint = load_hosts(hosts_file, scenario.roster), study.fingerprint(scenario, settings)
+    options.refuse_both(resume, overwrite)
+    scenario = study.load_checked(source)
+    settings = Options(choose_method(scenario.setting, method, step), tol, max_rounds, step)
+    hosts = load_hosts(hosts_file, scenario.roster)
     with RunFolder(out or default_folder(scenario.name, resume)) as folder:
-        if resume:
-            close_if_finished(folder, fingerprint)
-        folder.claim(fingerprint, resume, overwrite)
+        if finished := study.claim(folder, scenario, settings, resume, overwrite):
+            close_with(finished, folder)
         run_name = codec.digest(str(folder.path.resolve()))[:12]  # so that --resume finds the hosts' folders again
         assignments, contact = assign(scenario, settings, hosts, run_name, patience, restarts, resume)
         folder.publish_contact(codec.pack(contact))
@@ -68,7 +69,7 @@ def deploy(
                 if folder.has_checkpoints:
                     error.add_note("The hosts keep their checkpoints. Add --resume to go on from them.")
                 raise
-            publish(result := study.result_of(scenario, settings, outcome), folder)
+            study.publish(result := study.result_of(scenario, settings, outcome), folder)
             fleet.finish()
         close_with(result, folder)
 

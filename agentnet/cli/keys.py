@@ -33,7 +33,7 @@ def keygen(file: Path) -> None:
     help="Where the agents will find the coordinator.",
 )
 @options.method
-def split(source: str, out: Path | None, coordinator: str, method: str) -> None:
+def split(source: str, out: Path | None, coordinator: str, method: str | None) -> None:
     """Cut a scenario into a public file and one private file for each agent, with keys."""
     from agentnet.deployment.splitting import (
         AGENTS_FOLDER,
@@ -42,6 +42,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str) -> None:
         split_scenario,
         write_private_files,
     )
+    from agentnet.model.problem import choose_method
     from agentnet.runtime.addresses import Address
     from agentnet.study import load_checked
 
@@ -50,7 +51,10 @@ def split(source: str, out: Path | None, coordinator: str, method: str) -> None:
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
     files = split_scenario(
-        scenario, method, Address.parse(coordinator, defaults.COORDINATOR_PORT), fresh_keys(scenario)
+        scenario,
+        choose_method(scenario.setting, method),
+        Address.parse(coordinator, defaults.COORDINATOR_PORT),
+        fresh_keys(scenario),
     )
     write_private_files(out, {path: content for own in files.values() for path, content in own.items()})
     click.echo(

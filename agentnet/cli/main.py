@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from types import FrameType
 from typing import Any
 
@@ -66,6 +67,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     logging.basicConfig(level=logging.INFO, handlers=[_LogLines()])
+    warnings.showwarning = lambda message, *_, **__: _say([f"Warning: {message}"])
     commands(prog_name="agentnet")
 
 

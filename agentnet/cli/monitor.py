@@ -46,11 +46,11 @@ def monitor(
     from agentnet.cli.closing import exit_status
     from agentnet.files.run_folder import RunFolder
     from agentnet.following import follow_coordinator, follow_folder
-    from agentnet.model.result import Result
+    from agentnet.model.assembly import AnyResult
     from agentnet.runtime.snapshot import Snapshot
     from agentnet.views.monitor_output import MonitorOutput
 
-    news: Iterator[Snapshot | Result]
+    news: Iterator[Snapshot | AnyResult]
     if key or insecure or target.suffix == ".toml":
         news = follow_coordinator(_contact(target, key, coordinator_key, insecure), patience)
     else:

@@ -21,14 +21,14 @@ class FiniteRange(click.FloatRange):
 
 
 POSITIVE = FiniteRange(0, min_open=True)
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
-out = click.option(
-    "--out", type=click.Path(file_okay=False, path_type=Path), help="The result folder.  [default: results/NAME]"
-)
+out = click.option("--out", type=FOLDER, help="The result folder.  [default: results/NAME]")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier run in the result folder.")
 tol = click.option(
     "--tol",
-    type=FiniteRange(1e-11, 1, max_open=True),
+    type=FiniteRange(defaults.LEAST_TOLERANCE, 1, max_open=True),
     default=defaults.TOLERANCE,
     show_default=True,
     help='The relative error that "converged" promises.',
@@ -41,7 +41,11 @@ max_rounds = click.option(
     help="Give up after this many rounds.",
 )
 step = click.option("--step", type=POSITIVE, help="A fixed step for a gradient method.  [default: automatic]")
-method = click.option("--method", type=click.Choice(defaults.METHODS), default=defaults.METHODS[0], show_default=True)
+method = click.option(
+    "--method",
+    type=click.Choice(defaults.METHODS),
+    help="[default: price-consensus for microgrids, gradient-tracking for other games]",
+)
 resume = click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
 restarts = click.option(
     "--restarts",
@@ -51,13 +55,9 @@ restarts = click.option(
     help="How often each process may be started again after it dies.",
 )
 insecure = click.option("--insecure", is_flag=True, help="No keys and no encryption: anyone who can connect can play.")
-FILE = click.Path(dir_okay=False, path_type=Path)
-FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
-def refuse_conflicts(method: str, step: float | None, resume: bool = False, overwrite: bool = False) -> None:
-    if step and method != defaults.GRADIENT_TRACKING:
-        raise click.UsageError(f"{method} has no step. Use the method {defaults.GRADIENT_TRACKING}, or drop --step.")
+def refuse_both(resume: bool, overwrite: bool) -> None:
     if resume and overwrite:
         raise click.UsageError("--resume keeps the earlier run and --overwrite drops it. Choose one.")
 

@@ -32,7 +32,7 @@ from agentnet.runtime.local.spawning import new_spawner
 def run(
     source: str,
     out: Path | None,
-    method: str,
+    method: str | None,
     tol: float,
     max_rounds: int,
     step: float | None,
@@ -54,24 +54,23 @@ def run(
     """
     if in_process and (resume or tcp or record_messages):
         raise click.UsageError("--resume, --tcp and --record-messages need processes. Leave --in-process out.")
-    options.refuse_conflicts(method, step, resume, overwrite)
+    options.refuse_both(resume, overwrite)
     with ExitStack() as page, ExitStack() as stack:
         # The fork server does its imports while we do ours. No agent starts before the checks have passed.
         spawner = None if in_process else stack.enter_context(new_spawner())
         from agentnet import study
-        from agentnet.cli.closing import close_if_finished, close_with, publish
+        from agentnet.cli.closing import close_with
         from agentnet.files.run_folder import RunFolder, default_folder
         from agentnet.model.options import Options
+        from agentnet.model.problem import choose_method
         from agentnet.runtime.snapshot import Snapshot
         from agentnet.views.progress_bar import ProgressBar
 
         scenario = study.load_checked(source)
-        settings = Options(method, tol, max_rounds, step, reference)
+        settings = Options(choose_method(scenario.setting, method, step), tol, max_rounds, step, reference)
         folder = stack.enter_context(RunFolder(out or default_folder(scenario.name, resume)))
-        fingerprint = study.fingerprint(scenario, settings)
-        if resume:
-            close_if_finished(folder, fingerprint)
-        folder.claim(fingerprint, resume, overwrite)
+        if finished := study.claim(folder, scenario, settings, resume, overwrite):
+            close_with(finished, folder)
         server = web.serve(page, web_address) if serve_page else None
         try:
             with ProgressBar() as bar:
@@ -90,7 +89,7 @@ def run(
             if folder.has_checkpoints:
                 error.add_note(f"The checkpoints are kept in {folder.path}. Add --resume to go on from them.")
             raise
-        publish(result, folder)
+        study.publish(result, folder)
         stack.close()
         try:
             close_with(result, folder)

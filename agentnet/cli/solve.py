@@ -14,28 +14,25 @@ from agentnet.cli import options
 @click.option(
     "--method",
     type=click.Choice(defaults.CENTRAL_METHODS),
-    default=defaults.POTENTIAL,
-    show_default=True,
-    help="One quadratic programme, or the paper's central iteration.",
+    help="One quadratic programme, or the paper's central iteration.  [default: the first, for microgrids]",
 )
 @options.tol
 @options.max_rounds
 @options.step
 @options.overwrite
 def solve(
-    source: str, out: Path | None, method: str, tol: float, max_rounds: int, step: float | None, overwrite: bool
+    source: str, out: Path | None, method: str | None, tol: float, max_rounds: int, step: float | None, overwrite: bool
 ) -> None:
     """Compute the equilibrium centrally, from everyone's data."""
     from agentnet import study
-    from agentnet.cli.closing import close_with, publish
+    from agentnet.cli.closing import close_with
     from agentnet.files.run_folder import RunFolder, default_folder
     from agentnet.model.options import Options
+    from agentnet.model.problem import choose_method
 
-    if step and method == defaults.POTENTIAL:
-        raise click.UsageError(f"--step needs --method {defaults.PROJECTED_GRADIENT}.")
     scenario = study.load_checked(source)
-    settings = Options(method, tol, max_rounds, step)
+    settings = Options(choose_method(scenario.setting, method, step, central=True), tol, max_rounds, step)
     with RunFolder(out or default_folder(f"{scenario.name}-central", resume=False)) as folder:
-        folder.claim(study.fingerprint(scenario, settings), resume=False, overwrite=overwrite)
-        publish(result := study.solve(scenario, settings), folder)
+        study.claim(folder, scenario, settings, resume=False, overwrite=overwrite)
+        study.publish(result := study.solve(scenario, settings), folder)
         close_with(result, folder)

@@ -1,4 +1,4 @@
-"""An agent's private file: a scenario of one microgrid with one cost in it, and how to reach the coordinator."""
+"""An agent's private file: its own cluster with one cost in it, and how to reach the coordinator."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,34 +7,37 @@ from typing import Any
 from agentnet import defaults
 from agentnet.deployment.public_file import CoordinatorEntry, read_coordinator
 from agentnet.errors import InputError, suggestion
-from agentnet.files.documents import microgrid_document, terms_document
+from agentnet.files.documents import part_document
+from agentnet.files.game_file import read_layout, read_parts
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.scenario_file import read_market
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import ValueReader
+from agentnet.model.game import GamePart
+from agentnet.model.problem import Part, choose_method
 from agentnet.model.scenario import DevicePart
+from agentnet.model.setting import Setting
+from agentnet.model.units import Units
 
 FORMAT = 1
 
 
 @dataclass(frozen=True)
 class AgentFile:
-    part: DevicePart
+    part: Part
     method: str
     coordinator: CoordinatorEntry
     key_file: Path
 
     def document(self) -> dict[str, Any]:
-        part = self.part
         return {
             "format": FORMAT,
-            "agent": part.name,
+            "agent": self.part.name,
             "method": self.method,
             "key_file": str(self.key_file),
             "coordinator": self.coordinator.document(),
-            **terms_document(part.horizon, part.market),
-            "microgrid": [microgrid_document(part.microgrid, {part.device_name: part.coefficients})],
+            **part_document(self.part),
         }
 
 
@@ -43,16 +46,29 @@ def load_agent_file(path: Path) -> AgentFile:
     top.require_format(FORMAT)
     if not isinstance(top.content.get("agent"), str):
         raise InputError(f'{path}: is not an agent\'s file, which starts with a line like agent = "north/diesel".')
-    name, method = top.text("agent", "north/diesel"), top.choice("method", defaults.METHODS, defaults.METHODS[0])
+    name, method = top.text("agent", "north/diesel"), top.optional_choice("method", defaults.METHODS)
     key_file = path.parent / top.text("key_file", "diesel.key", f"{path.stem}.key")
     coordinator = read_coordinator(top)
-    part = _read_part(top, name, path.parent)
+    part = (_read_game_part if "cluster" in top.content else _read_device_part)(top, name, path.parent)
     top.refuse_unknown_keys()
     top.raise_problems()
-    return AgentFile(part, method, coordinator, key_file)
+    setting = Setting(part.horizon, part.market, Units()) if isinstance(part, DevicePart) else None
+    return AgentFile(part, choose_method(setting, method), coordinator, key_file)
 
 
-def _read_part(top: Table, name: str, folder: Path) -> DevicePart:
+def _read_game_part(top: Table, name: str, folder: Path) -> GamePart:
+    tables, (cluster, _, member) = top.named_tables("cluster", "cluster"), name.partition("/")
+    layout, parts = read_layout(top, tables), []
+    for table, (listed_name, _) in zip(tables, layout, strict=True):
+        if listed_name == cluster:
+            parts = read_parts(table, cluster, layout, folder, member)
+        table.refuse_unknown_keys()
+    if not parts:
+        raise InputError(f'{top.place}: agent = "{name}" is no agent of this file. Write it as "cluster/agent".')
+    return parts[0]
+
+
+def _read_device_part(top: Table, name: str, folder: Path) -> DevicePart:
     horizon, device_name = read_horizon(top), name.partition("/")[2]
     values = ValueReader(folder, horizon)
     market, tables = read_market(top, values), top.named_tables("microgrid", "microgrid")

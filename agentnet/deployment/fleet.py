@@ -16,7 +16,7 @@ from agentnet.deployment.ssh_session import SshSession
 from agentnet.errors import RunError
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
-from agentnet.model.scenario import Scenario
+from agentnet.model.problem import Problem
 from agentnet.runtime.coordinator import failure_as_error
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.local.child import Collected, Failed
@@ -31,11 +31,11 @@ _COMMAND_NOT_FOUND = 127
 
 
 def assign(
-    scenario: Scenario, options: Options, hosts: list[Host], run_name: str, patience: float, restarts: int, resume: bool
+    problem: Problem, options: Options, hosts: list[Host], run_name: str, patience: float, restarts: int, resume: bool
 ) -> tuple[list[Assignment], Contact]:
     """For each host, its own files and no others. Also how to watch the run."""
-    keys, address = fresh_keys(scenario), coordinator_address(hosts)
-    files, assignments = split_scenario(scenario, options.method, address, keys), []
+    keys, address = fresh_keys(problem), coordinator_address(hosts)
+    files, assignments = split_scenario(problem, options.method, address, keys), []
     for number, host in enumerate(hosts, 1):
         owners = [*host.agents, *([COORDINATOR, MONITOR] if host.coordinator_port else [])]
         own = {path: content for owner in owners for path, content in files[owner].items()}

@@ -10,16 +10,19 @@ import msgspec
 from agentnet import defaults
 from agentnet.deployment.key_file import load_keys, read_key
 from agentnet.errors import InputError, listed
-from agentnet.files.documents import graph_document, terms_document
-from agentnet.files.graph_tables import read_graph
+from agentnet.files.documents import terms_document
+from agentnet.files.game_file import read_layout
+from agentnet.files.graph_tables import graph_document, read_graph, read_roster
 from agentnet.files.horizon_table import read_horizon
-from agentnet.files.microgrid_table import MAX_AGENTS
-from agentnet.files.scenario_file import read_market, read_roster, read_units
-from agentnet.files.tables import Table, read_toml
+from agentnet.files.scenario_file import read_market, read_units
+from agentnet.files.tables import MAX_AGENTS, Table, read_toml
 from agentnet.files.values import ValueReader
+from agentnet.model.assembly import AnyResult, assemble
+from agentnet.model.game import layout_of, layout_terms
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
-from agentnet.model.result import Result, microgrid_result, summarise
+from agentnet.model.problem import choose_method
+from agentnet.model.result import summarise
 from agentnet.model.roster import Cluster, Roster
 from agentnet.model.scenario import public_terms
 from agentnet.model.setting import Setting
@@ -57,7 +60,7 @@ class PublicGame:
     name: str
     method: str
     coordinator: CoordinatorEntry
-    setting: Setting
+    setting: Setting | None
     roster: Roster
     agent_keys: dict[str, str]
     monitor_keys: dict[str, str]
@@ -65,7 +68,9 @@ class PublicGame:
     def charter(self, options: Options, patience: float, is_secure: bool) -> Charter:
         if is_secure and (keyless := [name for name in self.roster.agents if name not in self.agent_keys]):
             raise InputError(f"the public file has no public_key for {listed(keyless)}. Add it, or use --insecure.")
-        terms = shared_digests(public_terms(self.setting.horizon, self.setting.market), self.method)
+        setting = self.setting
+        public = public_terms(setting.horizon, setting.market) if setting else layout_terms(layout_of(self.roster))
+        terms = shared_digests(public, self.method)
         return Charter(
             Billboard(self.name, self.roster, options, self.setting),
             terms,
@@ -73,14 +78,15 @@ class PublicGame:
             self.agent_keys if is_secure else {},
         )
 
-    def result(self, outcome: Outcome, options: Options) -> Result:
+    def result(self, outcome: Outcome, options: Options) -> AnyResult:
         summary = summarise(outcome, self.name, self.method, options.tolerance)
-        return microgrid_result(summary, outcome, self.roster, self.setting)
+        return assemble(summary, outcome, self.roster, self.setting)
 
     def document(self) -> dict[str, Any]:
         clusters = [
             {
                 "name": cluster.name,
+                **({} if self.setting else {"dimension": cluster.strategy_size}),
                 **graph_document(cluster.graph, cluster.members),
                 "agent": [
                     {"name": member, "public_key": self.agent_keys[agent]}
@@ -89,15 +95,17 @@ class PublicGame:
             }
             for cluster in self.roster.clusters
         ]
+        terms = {}
+        if setting := self.setting:
+            terms = {**terms_document(setting.horizon, setting.market), "units": msgspec.to_builtins(setting.units)}
         return {
             "format": FORMAT,
             "name": self.name,
             "method": self.method,
             "coordinator": self.coordinator.document(),
-            **terms_document(self.setting.horizon, self.setting.market),
-            "units": msgspec.to_builtins(self.setting.units),
+            **terms,
             "network": graph_document(self.roster.graph, self.roster.agents),
-            "microgrid": clusters,
+            "microgrid" if self.setting else "cluster": clusters,
             "monitor": [{"name": name, "public_key": key} for name, key in self.monitor_keys.items()],
         }
 
@@ -122,28 +130,31 @@ def load_public_game(path: Path) -> PublicGame:
     top.require_format(FORMAT)
     if "coordinator" not in top.content or "agent" in top.content:
         raise InputError(f"{path}: is not a public file. Make one with `agentnet split`, or see docs/deployment.md.")
-    name, method = top.text("name", "study", path.stem), top.choice("method", defaults.METHODS, defaults.METHODS[0])
-    coordinator, horizon = read_coordinator(top), read_horizon(top)
-    setting = Setting(horizon, read_market(top, ValueReader(path.parent, horizon)), read_units(top))
+    name, method = top.text("name", "study", path.stem), top.optional_choice("method", defaults.METHODS)
+    coordinator, setting, what = read_coordinator(top), None, "cluster" if "cluster" in top.content else "microgrid"
+    tables = top.named_tables(what, what)
+    if what == "microgrid":
+        horizon = read_horizon(top)
+        setting = Setting(horizon, read_market(top, ValueReader(path.parent, horizon)), read_units(top))
+    layout = [(table.name(), 0) for table in tables] if setting else read_layout(top, tables)
     agent_keys: dict[str, str] = {}
     clusters: list[Cluster] = []
-    for table in top.named_tables("microgrid", "microgrid"):
-        cluster_name, keys = table.name(), _read_keyholders(table, "agent", "microgrid.agent")
-        if not keys:
-            table.complain("has no agent. Add a [[microgrid.agent]] table with a name and a public_key.")
+    for table, (cluster_name, size) in zip(tables, layout, strict=True):
+        if not (keys := _read_keyholders(table, "agent", f"{what}.agent")):
+            table.complain(f"has no agent. Add a [[{what}.agent]] table with a name and a public_key.")
         if sum(len(cluster.members) for cluster in clusters) + len(keys) > MAX_AGENTS:
             raise InputError(f"{path}: has more agents than the limit of {MAX_AGENTS}. Merge devices that are alike.")
-        clusters.append(Cluster(cluster_name, tuple(keys), read_graph(table, list(keys))))
+        clusters.append(Cluster(cluster_name, tuple(keys), read_graph(table, list(keys)), size))
         agent_keys |= {f"{cluster_name}/{member}": key for member, key in keys.items() if key}
         table.refuse_unknown_keys()
     if not clusters:
         top.complain("has no microgrid. Add a [[microgrid]] table with its agents.")
-    roster = read_roster(top, clusters)
+    roster = read_roster(top, clusters, what)
     monitor_keys = {name: key for name, key in _read_keyholders(top, "monitor", "monitor").items() if key}
     _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
     top.refuse_unknown_keys()
     top.raise_problems()
-    return PublicGame(name, method, coordinator, setting, roster, agent_keys, monitor_keys)
+    return PublicGame(name, choose_method(setting, method), coordinator, setting, roster, agent_keys, monitor_keys)
 
 
 def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:

@@ -1,6 +1,7 @@
 """A study, cut into a public file and one private file for each agent, all with fresh keys."""
 
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import tomli_w
@@ -9,26 +10,30 @@ from agentnet.deployment.agent_file import AgentFile
 from agentnet.deployment.key_file import create_private_file, key_file_content
 from agentnet.deployment.public_file import CoordinatorEntry, PublicGame
 from agentnet.errors import InputError
-from agentnet.model.scenario import Scenario
+from agentnet.files.sheets.sheet import MAX_BYTES
+from agentnet.files.text import read_bytes
+from agentnet.model.game import CustomCost, GamePart
+from agentnet.model.problem import Part, Problem
 from agentnet.runtime.addresses import Address
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.security import KeyPair
+from agentnet.user_code import own_file
 
 PUBLIC_FILE, COORDINATOR_KEY, MONITOR_KEY, AGENTS_FOLDER = "public.toml", "coordinator.key", "monitor.key", "agents"
 
 
-def fresh_keys(scenario: Scenario) -> dict[str, KeyPair]:
-    return {name: KeyPair.generate() for name in (COORDINATOR, MONITOR, *scenario.roster.agents)}
+def fresh_keys(problem: Problem) -> dict[str, KeyPair]:
+    return {name: KeyPair.generate() for name in (COORDINATOR, MONITOR, *problem.roster.agents)}
 
 
 def split_scenario(
-    scenario: Scenario, method: str, address: Address, keys: dict[str, KeyPair]
+    problem: Problem, method: str, address: Address, keys: dict[str, KeyPair]
 ) -> dict[str, dict[str, bytes]]:
     """The files of the coordinator, of a monitor and of each agent, by their relative paths."""
-    parts = scenario.parts()
+    parts: Mapping[str, Part] = problem.parts()
     coordinator = CoordinatorEntry(address, keys[COORDINATOR].public)
     agent_keys, monitor_keys = {name: keys[name].public for name in parts}, {MONITOR: keys[MONITOR].public}
-    public = PublicGame(scenario.name, method, coordinator, scenario.setting, scenario.roster, agent_keys, monitor_keys)
+    public = PublicGame(problem.name, method, coordinator, problem.setting, problem.roster, agent_keys, monitor_keys)
     public_file = tomli_w.dumps(public.document()).encode()
     files = {
         COORDINATOR: {PUBLIC_FILE: public_file, COORDINATOR_KEY: key_file_content(keys[COORDINATOR])},
@@ -41,8 +46,33 @@ def split_scenario(
         files[name] = {
             f"{AGENTS_FOLDER}/{stem}.toml": tomli_w.dumps(document).encode(),
             f"{AGENTS_FOLDER}/{stem}.key": key_file_content(keys[name]),
+            **{f"{AGENTS_FOLDER}/{relative}": content for relative, content in _own_code(part).items()},
         }
+    _refuse_clashes(files.values())
     return files
+
+
+def _own_code(part: Part) -> dict[str, bytes]:
+    """The modules and files of a general game's agent. Installed modules are for each host to install."""
+    if not isinstance(part, GamePart):
+        return {}
+    paths = {
+        name: Path(part.folders[0], name) for name in (part.cost.files if isinstance(part.cost, CustomCost) else ())
+    }
+    for code in part.code():
+        if source := own_file(code.module, part.folders):
+            home = source.parents[code.module.count(".") + (source.name == "__init__.py")]
+            packages = [folder / "__init__.py" for folder in source.parents if home in folder.parents]
+            paths |= {path.relative_to(home).as_posix(): path for path in (source, *packages) if path.is_file()}
+    return {name: read_bytes(path, MAX_BYTES) for name, path in paths.items()}
+
+
+def _refuse_clashes(shares: Iterable[dict[str, bytes]]) -> None:
+    seen: dict[str, bytes] = {}
+    for share in shares:
+        for name, content in share.items():
+            if seen.setdefault(name, content) != content:
+                raise InputError(f"two different files would both be {name}. Rename one of them.")
 
 
 def write_private_files(folder: Path, files: dict[str, bytes]) -> None:

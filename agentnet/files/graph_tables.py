@@ -7,6 +7,7 @@ from agentnet.errors import listed, suggestion
 from agentnet.files.tables import Table
 from agentnet.model import topologies
 from agentnet.model.graphs import Graph
+from agentnet.model.roster import Cluster, Roster
 
 MAX_DEGREE = 64
 
@@ -29,6 +30,19 @@ def read_graph(table: Table, names: Sequence[str], clusters: Sequence[Graph] | N
     if clusters is not None and topology == topologies.GATEWAY:
         return topologies.gateway(clusters, degree, seed)
     return topologies.named(topology, len(names), degree, seed)
+
+
+def read_roster(top: Table, clusters: list[Cluster], what: str = "microgrid") -> Roster:
+    top.refuse_repeats(what, (cluster.name for cluster in clusters))
+    network = top.table("network")
+    agents = [agent for cluster in clusters for agent in cluster.agents]
+    graph = read_graph(network, agents, [cluster.graph for cluster in clusters])
+    network.refuse_unknown_keys()
+    return Roster(tuple(clusters), graph)
+
+
+def graph_document(graph: Graph, names: Sequence[str]) -> dict[str, Any]:
+    return {"edges": [[names[one], names[other]] for one, other in graph.edges]}
 
 
 def _from_edges(table: Table, pairs: Any, names: Sequence[str]) -> Graph:

@@ -6,14 +6,12 @@ from pathlib import Path
 from agentnet.errors import InputError
 from agentnet.files.device_table import device_entries
 from agentnet.files.result_files import load_result
-from agentnet.files.tables import Table
+from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
 from agentnet.model.devices import KINDS, Device
 from agentnet.model.devices.base import Coefficients
-from agentnet.model.ledger import Ending
 from agentnet.model.microgrid import Microgrid
-
-MAX_AGENTS = 2_000
+from agentnet.model.result import Result
 
 
 class MicrogridReader:
@@ -69,7 +67,10 @@ def _final_energies(top: Table, folder: Path) -> dict[str, float]:
     except InputError as error:
         top.complain(f"previous_result: {error}")
         return {}
-    if result.status is not Ending.CONVERGED:
+    if not isinstance(result, Result):
+        top.complain("previous_result is that of a general game. Name the result folder of a microgrid scenario.")
+        return {}
+    if not result.converged:
         top.complain("previous_result did not converge, so its batteries' energies are not final. Run that day again.")
     return {
         f"{grid_name}/{name}": float(device.energy[-1])

@@ -1,9 +1,9 @@
-"""A result as files: result.json, schedule.csv and convergence.csv."""
+"""A result as files: result.json, schedule.csv or strategy.csv, and convergence.csv."""
 
 import codecs
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,44 +13,40 @@ import numpy as np
 from agentnet.errors import InputError
 from agentnet.files.tables import Table
 from agentnet.files.text import read_bytes
+from agentnet.model.assembly import AnyResult
+from agentnet.model.game_result import GameResult
 from agentnet.model.result import FORMAT, ConvergenceRow, Result
 
 RESULT_FILE = "result.json"
-SCHEDULE_COLUMNS = ("slot", "microgrid", "device", "kind", "power", "energy", "time")
 _MAX_BYTES = 2**31
 
 
-def schedule_rows(result: Result) -> Iterator[tuple[Any, ...]]:
-    """A row for each slot and each import or device."""
-    for slot in range(result.horizon.slots):
-        start = result.horizon.clock(slot * result.horizon.hours)
-        time = start.isoformat() if start else None
-        for name, grid in result.microgrids.items():
-            yield slot + 1, name, "import", "import", float(grid.imports[slot]), None, time
-            for device_name, device in grid.devices.items():
-                energy = None if device.energy is None else float(device.energy[slot])
-                yield slot + 1, name, device_name, device.kind, float(device.power[slot]), energy, time
-
-
-def render_files(result: Result) -> dict[str, bytes]:
+def render_files(result: AnyResult) -> dict[str, bytes]:
+    records = result.records()
     return {
-        "schedule.csv": _csv(SCHEDULE_COLUMNS, schedule_rows(result)),
+        "schedule.csv" if isinstance(result, Result) else "strategy.csv": _csv(
+            list(records[0]), map(dict.values, records)
+        ),
         "convergence.csv": _csv(ConvergenceRow.__struct_fields__, map(msgspec.structs.astuple, result.convergence)),
         RESULT_FILE: msgspec.json.encode(result, enc_hook=np.ndarray.tolist) + b"\n",
     }
 
 
-def load_result(folder: Path) -> Result:
+def load_result(folder: Path) -> AnyResult:
     path = folder if folder.is_file() else folder / RESULT_FILE
     try:
         document = msgspec.json.decode(read_bytes(path, _MAX_BYTES).removeprefix(codecs.BOM_UTF8), type=dict)
         Table(document, str(path)).require_format(FORMAT)
-        return msgspec.convert(document, Result, dec_hook=lambda _, values: np.array(values, dtype=np.float64))
+        kind: Any = GameResult if "clusters" in document else Result
+        result: AnyResult = msgspec.convert(
+            document, kind, dec_hook=lambda _, values: np.array(values, dtype=np.float64)
+        )
+        return result
     except msgspec.DecodeError as error:
         raise InputError(f"{path}: is not a result of agentnet ({error}). Name the folder that a run wrote.") from None
 
 
-def _csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+def _csv(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([columns, *rows])
     content = text.getvalue()

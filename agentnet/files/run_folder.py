@@ -104,6 +104,13 @@ class RunFolder:
     def publish_processes(self, pids: Mapping[str, int]) -> None:
         write_atomically({self.path / "processes.json": json.dumps(pids, indent=1).encode()})
 
+    def new_message_folder(self) -> Path:
+        folder = self.path.absolute() / "messages"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        for earlier in folder.glob("*.msgpack"):
+            earlier.unlink()
+        return folder
+
     def publish_contact(self, contact: bytes) -> None:
         """How a monitor reaches the run, for as long as it lasts. It may hold a monitor's secret key."""
         write_atomically({self.contact_file: contact}, mode=0o600)

@@ -1,16 +1,18 @@
-"""From a scenario's TOML to a checked `Scenario`."""
+"""From a scenario's TOML to a checked microgrid scenario or general game."""
 
 from pathlib import Path
 from typing import Any
 
 from agentnet.errors import InputError, suggestion
-from agentnet.files.graph_tables import read_graph
+from agentnet.files.game_file import parse_game
+from agentnet.files.graph_tables import read_graph, read_roster
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import Provenance, ValueReader
 from agentnet.model.market import Market
-from agentnet.model.roster import Cluster, Roster
+from agentnet.model.problem import Problem
+from agentnet.model.roster import Cluster
 from agentnet.model.scenario import Scenario
 from agentnet.model.units import Units
 
@@ -36,15 +38,19 @@ def find_scenario(path_or_name: str | Path) -> Path:
     return path
 
 
-def load_scenario(path_or_name: str | Path, provenance: list[Provenance] | None = None) -> Scenario:
+def load_scenario(path_or_name: str | Path, provenance: list[Provenance] | None = None) -> Problem:
     path = find_scenario(path_or_name)
     return parse_scenario(read_toml(path), path, provenance)
 
 
-def parse_scenario(document: dict[str, Any], path: Path, provenance: list[Provenance] | None = None) -> Scenario:
+def parse_scenario(
+    document: dict[str, Any], path: Path, provenance: list[Provenance] | None = None, label: str = ""
+) -> Problem:
     """Files are found from `path`'s folder. Where each series came from is added to `provenance`."""
-    top = Table(document, str(path))
+    top = Table(document, label or str(path))
     top.require_format(FORMAT)
+    if "cluster" in document:
+        return parse_game(top, path)
     values = ValueReader(path.parent, read_horizon(top))
     market, tables = read_market(top, values), top.named_tables("microgrid", "microgrid")
     if not tables:
@@ -65,15 +71,6 @@ def parse_scenario(document: dict[str, Any], path: Path, provenance: list[Proven
     if provenance is not None:
         provenance += values.provenance
     return Scenario(path.stem, values.horizon, market, tuple(microgrids), coefficients, roster, units)
-
-
-def read_roster(top: Table, clusters: list[Cluster], what: str = "microgrid") -> Roster:
-    top.refuse_repeats(what, (cluster.name for cluster in clusters))
-    network = top.table("network")
-    agents = [agent for cluster in clusters for agent in cluster.agents]
-    graph = read_graph(network, agents, [cluster.graph for cluster in clusters])
-    network.refuse_unknown_keys()
-    return Roster(tuple(clusters), graph)
 
 
 def read_units(top: Table) -> Units:

@@ -17,6 +17,7 @@ from agentnet.model.keys import Key
 
 MAX_TOML_BYTES = 32 * 2**20
 MAX_MAGNITUDE = 1e30
+MAX_AGENTS = 2_000
 MAX_NAME_LENGTH = 64
 
 

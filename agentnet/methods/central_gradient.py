@@ -51,6 +51,10 @@ class _WholeGame:
     def __init__(self, roster: Roster, players: Mapping[str, Player]) -> None:
         self._teams = [[players[name] for name in cluster.agents] for cluster in roster.clusters]
         self._blocks = _blocks(roster)
+        self.margin = self._teams[0][0].margin
+
+    def start(self) -> Vector:
+        return np.concatenate([team[0].start() for team in self._teams])
 
     def gradient(self, joint: Vector) -> Vector:
         return np.concatenate([np.mean([player.gradient(joint) for player in team], axis=0) for team in self._teams])

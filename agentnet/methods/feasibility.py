@@ -1,29 +1,50 @@
 """Whether a scenario has any schedule and, if not, why: where, when, by how much and against which limit."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from agentnet.errors import InputError, listed
+from agentnet.errors import InputError, RunError, listed
 from agentnet.methods.interior_point import minimise
+from agentnet.methods.projections import as_polyhedron
 from agentnet.model.arrays import Vector
+from agentnet.model.game import PolyhedronSet
 from agentnet.model.horizon import Horizon
 from agentnet.model.microgrid import Microgrid
 from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.problem import Part, Problem
 from agentnet.model.scenario import DevicePart, Scenario
 
 _NEGLIGIBLE = 1e-8  # of the peak demand
 
 
-def require_feasible(scenario: Scenario) -> None:
-    if problems := [problem for grid in scenario.microgrids for problem in _problems(grid, scenario.horizon)]:
+def require_feasible(problem: Problem) -> None:
+    parts: Mapping[str, Part] = problem.parts()
+    problems = [text for cluster in problem.roster.clusters for text in _cluster_problems(parts[cluster.agents[0]])]
+    if not problems and isinstance(problem, Scenario) and problem.market.has_limits:
+        problems = _shared_limits(problem)
+    if problems:
         raise InputError(*problems)
 
 
-def require_feasible_part(part: DevicePart) -> None:
-    if problems := _problems(part.microgrid, part.horizon):
+def require_feasible_part(part: Part) -> None:
+    """What an owner can check alone."""
+    if problems := _cluster_problems(part):
         raise InputError(*problems)
+
+
+def _cluster_problems(part: Part) -> list[str]:
+    if isinstance(part, DevicePart):
+        return _problems(part.microgrid, part.horizon)
+    if isinstance(part.region, PolyhedronSet):
+        size = part.strategy_size
+        try:
+            minimise(as_polyhedron(part.region), sparse.identity(size), np.zeros(size), np.ones(size))
+        except RunError:
+            return [f'cluster "{part.cluster}": no point keeps all the constraints of its set. Ease one of them.']
+    return []
 
 
 def _problems(grid: Microgrid, horizon: Horizon) -> list[str]:
@@ -63,7 +84,7 @@ def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
         return []  # the grid can make up for whatever the devices do
     scale, slots = grid.power_scale(horizon), horizon.slots
     region = grid.feasible_set(horizon)
-    short, excess, multipliers = least_imbalance(region, np.full(region.size, scale), slots)
+    short, excess, multipliers = _least_imbalance(region, np.full(region.size, scale), slots)
     if max(short.max(), excess.max()) <= _NEGLIGIBLE * scale:
         return []
     ends = np.cumsum([len(device.feasible_set(horizon).row_lower) for device in grid.devices])
@@ -81,7 +102,23 @@ def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
     ]
 
 
-def least_imbalance(region: Polyhedron, units: Vector, slots: int) -> tuple[Vector, Vector, Vector]:
+def _shared_limits(scenario: Scenario) -> list[str]:
+    horizon, market, (joint, regions) = scenario.horizon, scenario.market, scenario.joint_set()
+    units = scenario.variable_scales(regions)
+    over_import, over_export, _ = _least_imbalance(joint, units, horizon.slots)
+    return [
+        f"[market]: {key} cannot be met in {_when(miss, _NEGLIGIBLE * units[-1], horizon)}: it is "
+        f"{limit[miss.argmax()]:g}, and with every device at its best the microgrids must {verb} {miss.max():g} more, "
+        f"an energy of {horizon.hours * miss.sum():g} in all. Raise it, or add {remedy}."
+        for key, limit, miss, verb, remedy in (
+            ("total_import_max", market.total_import_max, over_import, "buy", "generation or storage"),
+            ("total_export_max", market.total_export_max, over_export, "sell", "storage, or lower a generator's min"),
+        )
+        if miss.max() > _NEGLIGIBLE * units[-1]
+    ]
+
+
+def _least_imbalance(region: Polyhedron, units: Vector, slots: int) -> tuple[Vector, Vector, Vector]:
     """The least that must be added to the last `slots` rows, and taken from them, and all rows' multipliers."""
     spare, rows = Polyhedron.box(np.zeros(2 * slots), np.full(2 * slots, np.inf)), len(region.row_lower)
     into_last = sparse.eye(rows, slots, slots - rows)

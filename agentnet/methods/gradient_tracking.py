@@ -14,7 +14,6 @@ from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series,
 from agentnet.model.options import Options
 from agentnet.model.roster import Seat
 
-_SAFETY = 5.0  # on the estimated distance
 _STATIONARITY_SAFETY = 10.0
 _OVERFLOW = 1e200  # of a squared length
 _SUMS, _MAXIMA = 5, 3
@@ -25,6 +24,12 @@ class Objective(Protocol):
 
     scale: float
     """A typical length of the cluster's strategy, or infinity if only the joint length matters."""
+
+    margin: float
+    """By how much the estimated distance must be below the tolerance."""
+
+    def start(self) -> Vector:
+        """A first guess at the cluster's strategy, which is then projected."""
 
     def gradient(self, joint: Vector) -> Vector:
         """Of the agent's cost, with respect to its own cluster's strategy."""
@@ -80,7 +85,7 @@ class TrackingRounds:
         self._census, self._window = Census(seat.world, _SUMS), window_length(seat)
 
         estimate = np.zeros(sum(seat.strategy_sizes))
-        estimate[self._own] = player.project(estimate[self._own])
+        estimate[self._own] = player.project(player.start())
         gradient = player.gradient(estimate)
         step = StepSize(options.step or 0.0, is_fixed=options.step is not None)
         self.state = State(estimate, gradient, gradient, np.zeros(_SUMS + _MAXIMA), estimate, step, Progress())
@@ -150,7 +155,7 @@ class TrackingRounds:
         # A tiny step hides its slow drift under the fast fall of the disagreement; the gradient does not.
         stationarity = own_change / step / (max(gradient, lipschitz * length) or 1.0)
         distance = progress.distance_left(measured_at, residual)
-        error = max(_SAFETY * distance, _STATIONARITY_SAFETY * stationarity)
+        error = max(self._player.margin * distance, _STATIONARITY_SAFETY * stationarity)
         if overflowed or (state.step.has_diverged and error > self._options.tolerance and residual > 1e-12):
             progress.ending = Ending.DIVERGED
         elif error <= self._options.tolerance:

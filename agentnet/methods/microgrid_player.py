@@ -36,6 +36,8 @@ class MicrogridProjection:
 class MicrogridPlayer:
     """Its cost is the device's own plus 1/N_h of the microgrid's bill."""
 
+    margin = 5.0
+
     def __init__(self, part: DevicePart, cluster_index: int, strategy_sizes: Sequence[int]) -> None:
         self._part, slots, hours = part, part.horizon.slots, part.horizon.hours
         starts = np.cumsum([0, *strategy_sizes[:-1]])
@@ -58,6 +60,9 @@ class MicrogridPlayer:
         self._lipschitz = max(largest(self._curvature), float(np.linalg.norm(self._slopes)), stand_in)
         self.scale = power * math.sqrt(slots)
         self._projection = MicrogridProjection(part.microgrid, part.horizon)
+
+    def start(self) -> Vector:
+        return np.zeros(self._size)
 
     def gradient(self, joint: Vector) -> Vector:
         gradient = np.zeros(self._size)
@@ -82,7 +87,7 @@ class MicrogridPlayer:
         # At rest, the projection undoes exactly one step along the cluster's mean gradient.
         per_energy = self._members / (step * self._part.horizon.hours) if step else 0.0
         price = -per_energy * self._projection.balance_multipliers
-        return settlement.contribution(self._part, joint[self._decisions], self._import_share(joint), price)
+        return settlement.contribution(self._part, joint[self._decisions], self._import_share(joint), price, 0 * price)
 
     def settle(self, joint: Vector, totals: Totals) -> Figures:
         return settlement.settle(self._part, joint[self._decisions], totals)

@@ -20,6 +20,7 @@ from agentnet.model.scenario import DevicePart
 _SAFETY = 10.0  # on the estimated distance
 _PRICE_SAFETY = 1000.0  # where costs are flat, a small error in price is a large one in power
 _ROUNDING = 1e-13
+_RUNAWAY = 1e20  # prices rise without end when no schedule keeps the shared limits
 
 
 class ClusterFigures(NamedTuple):
@@ -57,6 +58,7 @@ class State(Struct):
     stretch: Stretch
     progress: Progress
     greatest_length: float = 0.0
+    first_price: float = 0.0
     strategy: Vector | None = None
 
 
@@ -73,14 +75,17 @@ class PriceConsensus:
         self._world_census = Census(seat.world, sums=len(WorldFigures._fields) - 2)
         self._iterate = PriceIterate(part, seat)
 
-        # Where no price is public, nor is the unit of money. The first window is then spent on agreeing one.
-        first_figures = ClusterFigures(typical_cost=0.0 if self._public_price else self._typical_cost)
+        # All agents of a graph need one penalty. Where public terms give no scale for it, the first window is
+        # spent on agreeing one, and the cluster's penalty is 0 until then.
+        lacks_market_scale = market.has_limits and not market.slope
+        first_cluster = ClusterFigures(typical_cost=0.0 if self._public_price else self._typical_cost)
+        typical = {"schedule": self._power_scale**2, "price": (self._public_price or self._typical_cost) ** 2}
         state = State(
             self._iterate.state,
-            np.concatenate([np.zeros(self._slots), WorldFigures()]),
-            np.concatenate([np.zeros(self._slots), first_figures]),
+            np.concatenate([np.zeros(self._slots), WorldFigures(**typical if lacks_market_scale else {})]),
+            np.concatenate([np.zeros(self._slots), first_cluster]),
             Penalty(0.3 * market.slope * seat.world.size * math.sqrt(seat.world.gap)),
-            Penalty(self._first_penalty(self._public_price)),
+            Penalty(0.0 if lacks_market_scale else self._first_penalty(self._public_price)),
             Stretch(),
             Progress(),
         )
@@ -120,7 +125,10 @@ class PriceConsensus:
 
     def contribution(self) -> Contribution:
         iterate = self._iterate
-        return settlement.contribution(self._part, iterate.decisions, iterate.import_share, iterate.price.copy())
+        congestion_share = iterate.congestion_price() / self._seat.world.size
+        return settlement.contribution(
+            self._part, iterate.decisions, iterate.import_share, iterate.price, congestion_share
+        )
 
     def settle(self, totals: Totals) -> Figures:
         return settlement.settle(self._part, self._iterate.decisions, totals)
@@ -138,9 +146,12 @@ class PriceConsensus:
         state = self.state
         world, cluster = WorldFigures(*self._world_figures.tolist()), ClusterFigures(*self._cluster_figures.tolist())
         if not state.cluster_penalty.value:
-            state.cluster_penalty.value = self._first_penalty(cluster.typical_cost or 1.0)
+            state.cluster_penalty.value = self._first_penalty(self._public_price or cluster.typical_cost or 1.0)
+            if world.schedule:
+                state.market_penalty.value = math.sqrt(self._seat.world.gap * (world.price or 1.0) / world.schedule)
             self._apply_penalties()
             self._cluster_figures.fill(0)
+            self._world_figures.fill(0)
             state.stretch = Stretch(state.progress.round)
             return
         self._open_census()
@@ -185,6 +196,9 @@ class PriceConsensus:
         error = max(_SAFETY * progress.distance_left(measured_at, residual), _PRICE_SAFETY * misfit)
         if error <= self._options.tolerance:
             progress.ending = Ending.CONVERGED
+        state.first_price = state.first_price or math.sqrt(world.price)
+        if math.sqrt(world.price) > _RUNAWAY * state.first_price:
+            progress.ending = Ending.DIVERGED
         progress.record(Sample(measured_at, residual, error, state.cluster_penalty.value), state.strategy)
 
     def _adapt(self, world: WorldFigures, cluster: ClusterFigures) -> None:

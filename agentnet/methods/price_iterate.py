@@ -41,7 +41,7 @@ class IterateState(Struct):
 
 class PriceIterate:
     def __init__(self, part: DevicePart, seat: Seat) -> None:
-        grid, members, slots = part.microgrid, seat.cluster.size, part.horizon.slots
+        grid, members, agents, slots = part.microgrid, seat.cluster.size, seat.world.size, part.horizon.slots
         self._seat, self._slope, self._slots, self._cost = seat, part.market.slope, slots, part.cost
         self._is_island = not (grid.import_max.any() or grid.export_max.any())
         self._cluster_weights, self._world_weights = np.array(seat.cluster.weights), np.array(seat.world.weights)
@@ -52,8 +52,8 @@ class PriceIterate:
         is_plain = region.is_box and part.device.SIGNS == (1.0,) and not np.ptp(self._cost.quadratic)
         self._coupled = None if is_plain else CoupledResponse(region, self._cost, part.device.SIGNS)
         least, most = (region.lower, region.upper) if is_plain else (-unbounded, unbounded)
-        self._lower = np.array([least, -grid.export_max / members, -unbounded])
-        self._upper = np.array([most, grid.import_max / members, unbounded])
+        self._lower = np.array([least, -grid.export_max / members, -part.market.total_export_max / agents])
+        self._upper = np.array([most, grid.import_max / members, part.market.total_import_max / agents])
 
         table = np.zeros((row.ROWS, slots))
         table[row.DEMAND], table[row.BASE_PRICE] = grid.demand / members, part.market.base_price
@@ -108,6 +108,12 @@ class PriceIterate:
         if self._coupled:
             self.power[:] = self._coupled(self.power, self.state.decisions)
         np.minimum(np.maximum(responses, self._lower), self._upper, out=responses)
+
+    def congestion_price(self) -> Vector:
+        """What it takes to hold this agent's share of the total import within the shared limits."""
+        aim = self._to_aims[row.TOTAL].dot(self._inputs)
+        held = np.clip(aim, self._lower[row.TOTAL], self._upper[row.TOTAL])
+        return (aim - held) * (2 * self._c_m + self._slope * self._seat.world.size)  # type: ignore[no-any-return]
 
     def begin_stretch(self, from_mean: bool) -> None:
         state = self.state

@@ -13,13 +13,17 @@ from agentnet.model.ledger import Contribution, Figures, Totals
 from agentnet.model.scenario import DevicePart
 
 
-def contribution(part: DevicePart, decisions: Vector, import_share: Vector, internal_price: Vector) -> Contribution:
+def contribution(
+    part: DevicePart, decisions: Vector, import_share: Vector, internal_price: Vector, congestion_share: Vector
+) -> Contribution:
     grid, members = part.microgrid, len(part.microgrid.devices)
     schedule = part.device.schedule(_within_bounds(part, decisions), part.horizon)
     import_share = np.clip(import_share, -grid.export_max / members, grid.import_max / members)
     surplus = schedule["power"] + import_share - grid.demand / members
     cluster = {"import": import_share, "surplus": surplus, "internal_price": internal_price / members}
-    return Contribution(schedule, cluster, {"import": import_share}, part.device.kind())
+    return Contribution(
+        schedule, cluster, {"import": import_share, "congestion_price": congestion_share}, part.device.kind()
+    )
 
 
 def settle(part: DevicePart, decisions: Vector, totals: Totals) -> Figures:
@@ -43,6 +47,8 @@ def _import_regret(part: DevicePart, totals: Totals) -> float:
     others = totals.world["import"] - bought
     margin = part.market.price(others) - totals.cluster["internal_price"]
     least, most = part.microgrid.import_range(part.horizon)
+    # Alone, it can use only the room that the others leave under the shared limits.
+    least, most = np.clip([-part.market.total_export_max - others, part.market.total_import_max - others], least, most)
     return max(0.0, _gain(np.full(len(bought), slope), margin, bought, least, most))
 
 

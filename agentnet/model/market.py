@@ -1,7 +1,9 @@
 """The public terms on which all microgrids trade."""
 
+import math
 from typing import ClassVar
 
+import numpy as np
 from msgspec import Struct
 
 from agentnet.model.arrays import Vector
@@ -9,15 +11,23 @@ from agentnet.model.keys import Key
 
 
 class Market(Struct, frozen=True):
-    """price = base_price + slope · (total import of all microgrids), in each slot."""
+    """price = base_price + slope · (total import of all microgrids), in each slot. That total may be limited."""
 
     KEYS: ClassVar[tuple[Key, ...]] = (
         Key("slope", "money/energy per power", "Rise of the price with the total import", 0.0, least=0),
         Key("base_price", "money/energy", "The price when the total import is zero", 0.0, series=True),
+        Key("total_import_max", "power", "Most that all microgrids buy together", math.inf, series=True, least=0),
+        Key("total_export_max", "power", "Most that all microgrids sell together", math.inf, series=True, least=0),
     )
 
     slope: float
     base_price: Vector
+    total_import_max: Vector
+    total_export_max: Vector
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(np.isfinite([self.total_import_max, self.total_export_max]).any())
 
     def price(self, total_import: Vector) -> Vector:
         return self.base_price + self.slope * total_import

@@ -1,6 +1,7 @@
 """The result of a microgrid game, field for field as result.json holds it."""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, field
@@ -63,12 +64,32 @@ class RunSummary(Struct, frozen=True, kw_only=True):
     convergence: list[ConvergenceRow]
     fingerprint: str = ""
 
+    @property
+    def converged(self) -> bool:
+        return self.status is Ending.CONVERGED
+
 
 class Result(RunSummary, frozen=True, kw_only=True):
+    """A microgrid game's result, with the fields of result.json. A microgrid's "import" is `imports` here."""
+
     horizon: Horizon
     units: Units
     price: Vector
+    congestion_price: Vector
     microgrids: dict[str, MicrogridResult]
+
+    def records(self) -> list[dict[str, Any]]:
+        """A record for each slot and each import or device: the rows of schedule.csv."""
+        records = []
+        for slot in range(self.horizon.slots):
+            start = self.horizon.clock(slot * self.horizon.hours)
+            for name, grid in self.microgrids.items():
+                for label, device in [("import", DeviceResult("import", grid.imports)), *grid.devices.items()]:
+                    where = {"slot": slot + 1, "microgrid": name, "device": label, "kind": device.kind}
+                    energy = None if device.energy is None else float(device.energy[slot])
+                    time = start.isoformat() if start else None
+                    records.append({**where, "power": float(device.power[slot]), "energy": energy, "time": time})
+        return records
 
 
 def convergence_rows(history: list[Sample]) -> list[ConvergenceRow]:
@@ -106,5 +127,12 @@ def microgrid_result(summary: RunSummary, outcome: Outcome, roster: Roster, sett
             internal_price=sums["internal_price"],
             devices=devices,
         )
-    price = setting.market.price(totals[roster.clusters[0].name].world["import"])
-    return Result(**asdict(summary), horizon=setting.horizon, units=setting.units, price=price, microgrids=microgrids)
+    world = totals[roster.clusters[0].name].world
+    return Result(
+        **asdict(summary),
+        horizon=setting.horizon,
+        units=setting.units,
+        price=setting.market.price(world["import"]),
+        congestion_price=world["congestion_price"] + 0.0,
+        microgrids=microgrids,
+    )

@@ -1,12 +1,16 @@
 """A whole microgrid game, and the part of it that one agent holds."""
 
+import numpy as np
 from msgspec import Struct
+from scipy import sparse
 
+from agentnet.model.arrays import Vector
 from agentnet.model.devices import Device
 from agentnet.model.devices.base import Coefficients, HourlyCost
 from agentnet.model.horizon import Horizon
 from agentnet.model.market import Market
 from agentnet.model.microgrid import Microgrid
+from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.roster import Roster
 from agentnet.model.setting import Setting
 from agentnet.model.units import Units
@@ -76,6 +80,18 @@ class Scenario(Struct, frozen=True):
 
     def public_terms(self) -> dict[str, object]:
         return public_terms(self.horizon, self.market)
+
+    def joint_set(self) -> tuple[Polyhedron, list[Polyhedron]]:
+        """All microgrids' sets side by side, and then the total import. The last rows tie it to their imports."""
+        slots, regions = self.horizon.slots, [grid.feasible_set(self.horizon) for grid in self.microgrids]
+        total = Polyhedron.box(-self.market.total_export_max, self.market.total_import_max)
+        summing = sparse.hstack([*(-sparse.eye(slots, region.size) for region in regions), sparse.identity(slots)])
+        return Polyhedron.product([*regions, total]).with_rows(summing, np.zeros(slots), np.zeros(slots)), regions
+
+    def variable_scales(self, regions: list[Polyhedron]) -> Vector:
+        """A typical size for each variable of the joint set."""
+        scales = [grid.power_scale(self.horizon) for grid in self.microgrids]
+        return np.repeat([*scales, max(scales)], [*(region.size for region in regions), self.horizon.slots])
 
     def parts(self) -> dict[str, DevicePart]:
         parts = (

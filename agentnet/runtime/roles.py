@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from agentnet.methods.registry import create_method
-from agentnet.model.scenario import DevicePart
+from agentnet.model.problem import Part, essence
 from agentnet.runtime import codec
 from agentnet.runtime.agent_machine import Role
 from agentnet.runtime.coordinator_machine import membership_term
@@ -14,12 +14,12 @@ def shared_digests(public_terms: Mapping[str, object], method: str) -> dict[str,
     return codec.digests({**public_terms, "method": method})
 
 
-def role_of(part: DevicePart, method: str) -> Role:
+def role_of(part: Part, method: str) -> Role:
     return Role(
         part.name,
         {**shared_digests(part.public_terms(), method), **membership_term(part.members)},
         codec.digests(part.cluster_terms()),
-        codec.digest(part),
+        codec.digest(essence(part)),
         part.strategy_size,
         partial(create_method, part),
     )

@@ -7,11 +7,11 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from agentnet.model.result import Result
+from agentnet.model.assembly import AnyResult
 from agentnet.views.wording import outcome_table, remarks, verdict
 
 
-def print_closing_table(result: Result, folder: Path) -> None:
+def print_closing_table(result: AnyResult, folder: Path) -> None:
     (first, *headers), rows = outcome_table(result)
     columns = [Column(Text(header.replace(" (", "\n(")), justify="right") for header in headers]
     table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)

@@ -9,14 +9,41 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from agentnet.files.values import Provenance
+from agentnet.methods.monotonicity import monotonicity
+from agentnet.model.game import CustomCost, GeneralGame
 from agentnet.model.graphs import Graph
+from agentnet.model.problem import Problem
 from agentnet.model.roster import Roster
 from agentnet.model.scenario import Scenario
 from agentnet.views.wording import amount, with_unit
 
 
-def print_description(scenario: Scenario, provenance: Sequence[Provenance]) -> None:
-    console, horizon, units = Console(highlight=False, markup=False, emoji=False), scenario.horizon, scenario.units
+def print_description(problem: Problem, provenance: Sequence[Provenance]) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if isinstance(problem, Scenario):
+        _print_scenario(console, problem, provenance)
+    else:
+        _print_game(console, problem)
+
+
+def _print_game(console: Console, game: GeneralGame) -> None:
+    rows = []
+    for name, part in game.parts().items():
+        gradient, check = "quadratic", ""
+        if isinstance(part.cost, CustomCost):
+            gradient, check = str(part.cost.gradient), str(part.cost.cost or "nothing: no cost is given")
+        kind = str(type(part.region).__struct_config__.tag)
+        rows.append([name, kind, gradient, check, f"{part.own.start}:{part.own.stop}"])
+    console.print(f"{game.name}: a general game of {len(rows)} agents in {len(game.roster.clusters)} clusters")
+    _print_table(console, ["agent", "set", "gradient", "checked against"], ["own"], rows)
+    _print_graphs(console, game.roster)
+    if (least := monotonicity(game)) is not None:
+        verdict = "strongly monotone" if least > 0 else "not monotone" if least else "monotone, but not strongly"
+        console.print(f"\nIt is {verdict}: the least eigenvalue is {least:.4g}.")
+
+
+def _print_scenario(console: Console, scenario: Scenario, provenance: Sequence[Provenance]) -> None:
+    horizon, units = scenario.horizon, scenario.units
     day = f" from {horizon.date}" * bool(horizon.date) + f" in {horizon.timezone}" * bool(horizon.timezone)
     slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}"
     console.print(f"{scenario.name}: {slots}; slope {scenario.market.slope:g}")

@@ -9,7 +9,7 @@ import msgspec
 from rich.console import Console
 from rich.live import Live
 
-from agentnet.model.result import Result
+from agentnet.model.assembly import AnyResult
 from agentnet.runtime.snapshot import Snapshot
 from agentnet.views.closing_table import print_closing_table
 from agentnet.views.reading import Reader
@@ -56,7 +56,7 @@ class MonitorOutput:
             print("".join(letter if letter.isprintable() else " " for letter in line), flush=True)
         self._printed_at, self._printed_state = time.monotonic(), state
 
-    def show_result(self, result: Result, folder: Path) -> None:
+    def show_result(self, result: AnyResult, folder: Path) -> None:
         if self._live:
             self._live.transient = True
             self._live.stop()

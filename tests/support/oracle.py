@@ -3,6 +3,8 @@
 Unlike the product, it has no variable for stored energy or for the total import.
 """
 
+import copy
+
 import numpy as np
 import piqp
 from scipy import sparse
@@ -113,11 +115,17 @@ class Game:
         """In the layout of result.json."""
         imports = [sparse.eye(self.slots, grid.size) for grid in self.grids]
         total, each = sparse.hstack(imports), sparse.block_diag(imports)
+        shared = {
+            side: np.full(self.slots, sign * np.asarray(self.market.get(f"total_{word}_max", np.inf)))
+            for side, sign, word in (("lower", -1, "export"), ("upper", 1, "import"))
+        }
+        limited = np.isfinite(shared["lower"]) | np.isfinite(shared["upper"])
         x = minimise(
             sparse.diags(2 * self._joined("a")) + self.slope * (total.T @ total + each.T @ each),
             self._joined("b") + total.T @ self.base,
-            sparse.block_diag([grid.rows for grid in self.grids]),
-            *(self._joined(field) for field in ("row_lower", "row_upper", "lower", "upper")),
+            sparse.vstack([sparse.block_diag([grid.rows for grid in self.grids]), total.tocsr()[limited]]),
+            *(np.concatenate([self._joined(f"row_{side}"), shared[side][limited]]) for side in shared),
+            *(self._joined(side) for side in shared),
         )
         price = self.base + self.slope * (total @ x)
         owns = np.split(x, np.cumsum([grid.size for grid in self.grids])[:-1])
@@ -136,5 +144,12 @@ class Game:
         others = sum(np.array(g["import"]) for name, g in result["microgrids"].items() if name != grid.name)
         curvature, linear, price = 2 * grid.a, grid.b.copy(), self.base + self.slope * others
         curvature[: self.slots], linear[: self.slots] = 2 * self.slope, price
+        grid = copy.deepcopy(grid)
+        grid.upper[: self.slots] = np.minimum(
+            grid.upper[: self.slots], self.market.get("total_import_max", np.inf) - others
+        )
+        grid.lower[: self.slots] = np.maximum(
+            grid.lower[: self.slots], -np.asarray(self.market.get("total_export_max", np.inf)) - others
+        )
         best = grid.minimise(curvature, linear)
         return grid.cost(best, price + self.slope * best[: self.slots])

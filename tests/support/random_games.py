@@ -36,9 +36,25 @@ def judge(document, result):
     )
 
 
-def trial(seed, method="price-consensus", **sizes):
+def trial(seed, shared_limits=False, **sizes):
     document = random_game(seed, **sizes)
-    return judge(document, cases.play(document, method))
+    document = with_shared_limits(document, seed) if shared_limits else document
+    return judge(document, cases.play(document, "price-consensus"))
+
+
+def with_shared_limits(document, seed):
+    """Limits between the free equilibrium's total import and a steep market's, so that they bind and can be met."""
+
+    def total_import(**market):
+        grids = oracle.Game({**document, "market": document["market"] | market}).equilibrium()["microgrids"]
+        return sum(grid["import"] for grid in grids.values())
+
+    peak = sum(np.abs(grid["demand"]).max() for grid in document["microgrid"])
+    price = max(abs(device.get("b", 0)) for grid in document["microgrid"] for _, device in cases.devices(grid)) or 1
+    share = np.random.default_rng(seed).uniform(0.1, 0.9)
+    between = share * total_import() + (1 - share) * total_import(slope=30 * price / peak, base_price=0)
+    limits = {"total_import_max": np.maximum(between, 0), "total_export_max": np.maximum(-between, 0)}
+    return {**document, "market": document["market"] | {key: (v + 0.01 * peak).tolist() for key, v in limits.items()}}
 
 
 def random_game(seed, most_microgrids=8, most_devices=20):

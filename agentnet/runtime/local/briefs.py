@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agentnet.model.options import Options
-from agentnet.model.scenario import Scenario
+from agentnet.model.problem import Part, Problem
 from agentnet.runtime.agent import AgentSetup
 from agentnet.runtime.coordinator_machine import Charter
 from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
@@ -32,17 +32,17 @@ class Site:
     record_folder: Path | None = None
 
 
-def write_briefs(scenario: Scenario, options: Options, site: Site) -> tuple[Mapping[str, Brief], Contact]:
+def write_briefs(problem: Problem, options: Options, site: Site) -> tuple[Mapping[str, Brief], Contact]:
     """A brief for each process, by name, and how a monitor reaches the coordinator."""
-    parts = scenario.parts()
+    parts: Mapping[str, Part] = problem.parts()
     keys = {} if site.use_ipc else {name: KeyPair.generate() for name in (COORDINATOR, MONITOR, *parts)}
     address = f"ipc://{site.private_folder}/{COORDINATOR}" if site.use_ipc else f"tcp://127.0.0.1:{_free_port()}"
 
     def contact(name: str) -> Contact:
         return Contact(address, keys[COORDINATOR].public, keys[name]) if keys else Contact(address)
 
-    terms = shared_digests(scenario.public_terms(), options.method)
-    billboard = Billboard(scenario.name, scenario.roster, options, scenario.setting)
+    terms = shared_digests(problem.public_terms(), options.method)
+    billboard = Billboard(problem.name, problem.roster, options, problem.setting)
     charter = Charter(billboard, terms, site.patience, {n: keys[n].public for n in parts if keys})
     monitors = {MONITOR: keys[MONITOR].public} if keys else {}
     jobs: dict[str, AgentJob | CoordinatorJob] = {

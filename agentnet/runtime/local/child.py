@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from agentnet.errors import AgentnetError, InputError
 from agentnet.model.ledger import Outcome
-from agentnet.model.scenario import DevicePart
+from agentnet.model.problem import Part
 from agentnet.runtime import codec
 from agentnet.runtime.agent import Agent, AgentSetup
 from agentnet.runtime.coordinator import Coordinator
@@ -26,7 +26,7 @@ from agentnet.runtime.sockets import raise_descriptor_limit
 
 
 class AgentJob(Struct, frozen=True, tag=True):
-    part: DevicePart
+    part: Part
     method: str
     setup: AgentSetup
 

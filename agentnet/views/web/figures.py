@@ -121,6 +121,23 @@ def at_slot_ends(series: Mapping[str, tuple[int, Vector]], title: str, horizon: 
     return figure(traces, xaxis=_time_axis(horizon), yaxis=axis(title, rangemode="tozero"))
 
 
+def strategies(clusters: Mapping[str, Vector]) -> Figure:
+    starts = np.cumsum([0, *map(len, clusters.values())])
+    traces = [
+        {
+            "type": "bar",
+            "name": label(name),
+            "x": np.arange(len(x)) + start,
+            "y": x,
+            "marker": {"color": colour(number)},
+        }
+        for number, (start, (name, x)) in enumerate(zip(starts, clusters.items(), strict=False))
+    ]
+    return figure(
+        traces, xaxis=axis("Entry of x", dtick=math.ceil(starts[-1] / 20)), yaxis=axis("Value"), barmode="overlay"
+    )
+
+
 def _steps(name: str, values: Vector, horizon: Horizon, ink: str, dash: str = "solid") -> dict[str, Any]:
     edges = np.arange(horizon.slots + 1.0) * horizon.hours
     line = {"color": ink, "shape": "hv", "width": 2, "dash": dash}

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from agentnet.model.arrays import Vector
+from agentnet.model.assembly import AnyResult
 from agentnet.model.devices import KINDS
+from agentnet.model.game_result import GameResult
 from agentnet.model.ledger import Ending
 from agentnet.model.result import MicrogridResult, Result
 from agentnet.views.web import figures
@@ -19,11 +21,11 @@ CONVERGENCE_NOTE = (
 )
 
 
-def render_report(result: Result, compared: Mapping[str, Result] | None = None) -> bytes:
+def render_report(result: AnyResult, compared: Mapping[str, AnyResult] | None = None) -> bytes:
     return as_html(report_page(result, compared))
 
 
-def report_page(result: Result, compared: Mapping[str, Result] | None = None) -> Page:
+def report_page(result: AnyResult, compared: Mapping[str, AnyResult] | None = None) -> Page:
     """`compared` holds the runs whose convergence is overlaid, by their labels."""
     outcome = [
         element("h1", result.scenario),
@@ -32,10 +34,13 @@ def report_page(result: Result, compared: Mapping[str, Result] | None = None) ->
         *(element("p", remark, "note") for remark in remarks(result)),
     ]
     blocks = [Block("outcome", "".join(outcome)), *(_comparison(compared) if compared else [])]
-    return Page(f"{result.scenario}: {result.status}", blocks + _microgrid_blocks(result))
+    return Page(
+        f"{result.scenario}: {result.status}",
+        blocks + (_game_blocks(result) if isinstance(result, GameResult) else _microgrid_blocks(result)),
+    )
 
 
-def _comparison(runs: Mapping[str, Result]) -> list[Block]:
+def _comparison(runs: Mapping[str, AnyResult]) -> list[Block]:
     rows = [[name, run.method, run.status, f"{run.rounds:,}", f"{run.round_seconds:.2f}"] for name, run in runs.items()]
     overlay = figures.convergence({name: run.convergence for name, run in runs.items()}, None)
     return [
@@ -46,11 +51,25 @@ def _comparison(runs: Mapping[str, Result]) -> list[Block]:
     ]
 
 
-def _convergence(result: Result) -> list[Block]:
+def _convergence(result: AnyResult) -> list[Block]:
     if not result.convergence:
         return []
     curves = figures.convergence({"": result.convergence}, result.tolerance)
     return [heading("about-convergence", "Convergence", CONVERGENCE_NOTE), Block("convergence", "", curves)]
+
+
+def _game_blocks(result: GameResult) -> list[Block]:
+    bars = figures.strategies({name: cluster.x for name, cluster in result.clusters.items()})
+    return [heading("about-strategy", "The joint strategy"), Block("strategy", "", bars), *_convergence(result)]
+
+
+def _congestion(result: Result) -> list[Block]:
+    if not result.congestion_price.any():
+        return []
+    prices = {"price": result.price, "congestion price": result.congestion_price}
+    note = "What one more unit under the shared limit would be worth. No one pays it, so it is in no cost."
+    curves = figures.by_slot(prices, with_unit("Price", result.units.price), result.horizon)
+    return [heading("about-congestion", "Congestion price", note), Block("congestion", "", curves)]
 
 
 def _microgrid_blocks(result: Result) -> list[Block]:
@@ -65,7 +84,7 @@ def _microgrid_blocks(result: Result) -> list[Block]:
     if len(grids) > 1:
         blocks.append(supply("total", "All microgrids", list(grids.values()), wide=True))
     each = [supply(f"grid-{n}", name, [grid], len(grids) == 1) for n, (name, grid) in enumerate(grids.items())]
-    rest = [*_convergence(result), *_storage(result), _devices(result)]
+    rest = [*_congestion(result), *_convergence(result), *_storage(result), _devices(result)]
     if len(grids) <= 8:
         return blocks + each + rest
     return [*blocks, *rest, heading("about-each", "Each microgrid"), *each]  # or the rest would be buried

@@ -12,7 +12,7 @@ from socketserver import TCPServer
 from typing import Any, Self
 
 from agentnet.errors import InputError
-from agentnet.model.result import Result
+from agentnet.model.assembly import AnyResult
 from agentnet.runtime.addresses import Address
 from agentnet.runtime.snapshot import Snapshot
 from agentnet.views.reading import Reader
@@ -54,7 +54,7 @@ class LiveServer(ThreadingHTTPServer):
     def show(self, snapshot: Snapshot) -> None:
         self.page = functools.cache(functools.partial(live_page, snapshot, self._reader.read(snapshot)))
 
-    def show_result(self, result: Result) -> None:
+    def show_result(self, result: AnyResult) -> None:
         self.page = functools.cache(functools.partial(report_page, result))
 
     def answers_to(self, host_header: str) -> bool:
