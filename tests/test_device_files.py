@@ -86,6 +86,7 @@ def test_a_matpower_case_gives_its_generators_in_service(tmp_path):
         ("units.csv", TABLE.replace("22.5", "n/a"), ["line 2: b is 'n/a'"]),
         ("units.csv", TABLE.replace("Battery", "batery"), ["line 3", 'Did you mean "battery"']),
         ("units.csv", TABLE.replace("Süd", "Юг").encode("cp1251"), ["line 2", "encoding"]),
+        ("units.csv", TABLE.replace("store", "#2"), ["line 3", "a device or a comment"]),
         ("units.csv", "name;a;b;max\ng;0;2;1.250\n", ["line 2", "ambiguous", "decimal ="]),
         ("units.csv", "microgrid,name,a,b,max\nnorht,g,0,2,1\n", ["line 2", 'Did you mean "north"']),
         ("case.m", CASE.replace("100 0 50", "100 1 50"), ["line 11", "g2_bus2 has a piecewise linear cost"]),

@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import random
+import re
 from zoneinfo import ZoneInfo
 
 import openpyxl
@@ -24,7 +25,7 @@ HOUR = dt.timedelta(hours=1)
 def text(stamp="{t:%Y-%m-%d %H:%M}", number=str, separator=",", header=None):
     head = header or separator.join(["time"] * (stamp.count(separator) + 1) + ["Last Süd"])
     rows = (
-        f"{stamp.format(t=t, end=t + HOUR, utc=t - HOUR)}{separator}{number(v)}"
+        f"{stamp.format(t=t, end=t + HOUR, utc=t - HOUR, number=t.hour + 1)}{separator}{number(v)}"
         for t, v in zip(TIMES, VALUES, strict=True)
     )
     return "\n".join([head, *rows, ""])
@@ -79,6 +80,17 @@ FORMS = {
     "a typical year": text("{t.month},{t.day},{t.hour}", header='"Location","Lodwar"\n\nMonth,Day,Hour,Last Süd'),
     "UTC beside local time": text("{utc:%Y-%m-%dT%H:%MZ},{t:%Y-%m-%d %H:%M}"),
     "Unix time": "timestamp,Last Süd\n" + "".join(f"{1737932400 + 3600 * n},{v}\n" for n, v in enumerate(WANTED)),
+    "a date on each day's first row only": re.sub(r"\n[\d-]+,(?!00)", "\n,", text("{t:%Y-%m-%d},{t:%H:%M}")),
+    "hours from 1": text("{t:%Y%m%d},{number}", header="Data,Ora,Last Süd"),
+    "settlement periods": text("{t:%Y-%m-%d},{number}", header="Date,SettlementPeriod,Last Süd"),
+    "times without a colon": text("{t:%Y-%m-%d},{t:%H%M}"),
+    "spans of hours": text("{t:%d-%m-%Y},{t:%H} - {end:%H}"),
+    "ends a minute early": text("{t:%Y-%m-%d},{t:%H:%M},{t:%H}:59"),
+    "AM and PM apart": text("{t:%Y-%m-%d},{t:%I:%M},{t:%p}"),
+    "a column of zones": text("{utc:%Y-%m-%d},{utc:%H:%M},UTC"),
+    "a header that names our zone": text(header="MTU (CET/CEST),Last Süd"),
+    "stamps a few seconds off": text("{t:%Y-%m-%d %H:%M}:0{t.month}").replace("7 09:00:01", "7 08:59:57"),
+    "numbered rows out of order": "Hour,Last Süd\n" + "".join(sorted(f"{n},{v}\n" for n, v in enumerate(WANTED))),
     "bare times": "time,Last Süd\n" + "".join(f"{n}:00,{v}\n" for n, v in enumerate(WANTED)),
     "a bare column": "Last Süd\n" + "\n".join(map(german, WANTED)),
 }
@@ -127,7 +139,14 @@ THOUSANDS = text(number=lambda v: f"{v / 1000 + 1:.3f}", separator=";")
         (text("{t:%d/%m/%Y %H:%M}").replace("\n2", "\n0"), ["line 2", "06/01/2025 is ambiguous", "date_order"]),
         ("\n".join(CLEAN.splitlines()[:1] + CLEAN.splitlines()[26:]), ["line 2", 'stamp = "end"']),
         (text(header="Interval end,Last Süd"), ['stamp = "end"']),
-        (text(header="Time (UTC),Last Süd"), ['timezone = "UTC"']),
+        (text(header="EndTime,Last Süd"), ['stamp = "end"']),
+        (text("{t:%Y-%m-%d} {number}:00"), ["line 25", 'stamp = "end"']),
+        (text(header="TimeUTC,Last Süd"), ['timezone = "UTC"']),
+        (text(header="Time (UTC+2),Last Süd"), ['timezone = "Etc/GMT-2"']),
+        (text(header="MTU (EET/EEST),Last Süd"), ["another time zone"]),
+        (text("{utc:%Y-%m-%d %H:%M},{t:%Y-%m-%d %H:%M}", header="HourUTC,HourDK,Last Süd"), ["time_column"]),
+        (text("{t:%Y-%m-%d},{number}", header="Date,Nr,Last Süd"), ['time_column = ["Date", "Hour"]']),
+        ("Hour,Last Süd\n" + "".join(f"{min(n, 22)},5\n" for n in range(24)), ["line 25", "duplicate of line 24"]),
         (text("{t:%Y-%m-%d %H:%M},{t:%Y-%m-%d %H}:07", header="a,b,Last Süd"), ["time_column"]),
         (text("{t:%Y-%m-%d %H:%M} XYZ"), ["line 2", "not a time"]),
         (CLEAN.replace("2025-", "2024-"), ["no rows for 2025-01-27", "from 2024-01-26 to 2024-01-28"]),
@@ -174,6 +193,20 @@ def test_days_on_which_the_clocks_change(read_text, date, hours, style):
     }
     found = read_text("\n".join([header, *rows]), keys, date=date, timezone="Europe/Berlin")
     assert found == [16 * hour + 8 for hour in range(hours)]
+
+
+@pytest.mark.parametrize(
+    ("date", "numbers"),
+    [
+        ("2025-03-30", range(1, 24)),
+        ("2025-03-30", [1, 2, *range(4, 25)]),
+        ("2025-10-26", range(1, 26)),
+        ("2025-10-26", [1, 2, 3, *range(3, 25)]),
+    ],
+)
+def test_numbered_hours_on_those_days(read_text, date, numbers):
+    rows = "".join(f"{date},{number},{place}\n" for place, number in enumerate(numbers))
+    assert read_text(f"Date,HE,Last Süd\n{rows}", date=date, timezone="Europe/Berlin") == list(range(len(numbers)))
 
 
 def test_the_skipped_hour_may_be_an_empty_row_but_not_a_value(read_text):

@@ -62,6 +62,8 @@ def device_entries(table: Table, folder: Path, microgrid: str, microgrids: Colle
 def _rows(sheet: Sheet, ignored: set[str]) -> list[tuple[int, dict[str, Any]]]:
     names = sheet.find("name", "name")
     sheet.require_aligned(sheet.rows)
+    for row in (row for row in sheet.comments if sum(map(is_number, row.cells)) > 1):
+        raise sheet.error(row.line, "may be a device or a comment. Remove the row, or the # that it starts with.")
     keys = _column_keys(sheet, ignored)
     numeric = [column for column, key in keys.items() if key in _KEYS or key.partition(".")[2] in _SERIES_NUMBERS]
     mark = sheet.decimal_mark([(row.line, row.cell(c).rstrip("% ")) for row in sheet.rows for c in numeric])

@@ -47,7 +47,12 @@ def read_timezone(table: Table) -> str | None:
     try:
         return zoneinfo.ZoneInfo(name).key if name else None
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        known = ["Europe/Berlin", "America/New_York", "UTC", *sorted(zoneinfo.available_timezones())]
+        known = [
+            "Europe/Berlin",
+            "America/New_York",
+            "UTC",
+            *sorted(z for z in zoneinfo.available_timezones() if "/" in z),
+        ]
         table.complain(f'timezone = "{name[:60]}" is not known. {suggestion(name, known, 3)}')
         return None
 

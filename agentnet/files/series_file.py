@@ -1,11 +1,10 @@
 """One series from a file: its column, its day, and its values slot by slot."""
 
-import datetime as dt
 import logging
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from agentnet.files.horizon_table import read_date, read_timezone
 from agentnet.files.sheets.numbers import is_number, read_number
 from agentnet.files.sheets.sheet import Row, Sheet, Source, folded
 from agentnet.files.sheets.source_keys import read_source
-from agentnet.files.sheets.time_columns import TimeColumns, TimedRow, find_time_columns
+from agentnet.files.sheets.time_columns import find_time_columns
+from agentnet.files.sheets.time_hints import require_stamp_if_hinted, require_timezone_if_hinted
+from agentnet.files.sheets.timed_rows import TimeColumns, TimedRow
 from agentnet.files.sheets.timeline import DAY_FIRST, LEAP_YEAR, MONTH_FIRST, Span, Timeline, Timing
 from agentnet.files.tables import Table
 from agentnet.model.arrays import Vector
@@ -25,8 +26,6 @@ log = logging.getLogger(__name__)
 
 _SCALE = Key("scale", "a factor", "Multiplies each value", 1.0)
 _ROW_MINUTES = Key("row_minutes", "minutes", "Length of a row, in a file without times", 0.0, least=0, most=1e6)
-_SAYS_END = re.compile(r"\b(end|ending|ende|bis|until)\b")
-_SAYS_UTC = re.compile(r"\b(utc|gmt)\b")
 _SAYS_ENERGY = re.compile(r"(?<![/a-z])[kmg]?wh\b")
 
 
@@ -57,12 +56,12 @@ class SeriesFiles:
         column = sheet.find(names[0], "column") if names else None
         time_columns = find_time_columns(sheet, time_names, column)
         column = _only_column(sheet, time_columns) if column is None else column
-        if time_columns.all:
-            _heed_titles(sheet, time_columns, rows := self._timed_rows(sheet, time_columns), timing, self._horizon)
-            timeline = Timeline(sheet, rows, self._horizon, timing, column)
-            spans, start = timeline.spans(), timeline.start
+        if time_columns.has_times:
+            spans, start = self._spans_by_time(sheet, time_columns, timing, column)
         else:
-            spans, start = _spans_by_count(sheet, column, row_minutes, self._horizon), 0
+            row_minutes = row_minutes or 60 * (time_columns.ordinal_is_hour and self._horizon.slots != len(sheet.rows))
+            rows = _bare_rows(sheet, column, time_columns.ordinal)
+            spans, start = _spans_by_count(sheet, rows, column, row_minutes, self._horizon), 0
 
         values = scale * _values(sheet, [span.row for span in spans], column)
         hours = np.array([span.end - span.start for span in spans]) / 3600
@@ -83,14 +82,18 @@ class SeriesFiles:
             known[1:] = fitting  # the first stays, since a misspelt column may have misled this reading
         return fitting[0]
 
-    def _timed_rows(self, sheet: Sheet, columns: TimeColumns) -> list[TimedRow]:
-        """Rows without a time, such as units or totals, are passed over: a needed one shows as a gap."""
-        key = sheet, tuple(columns.all)
-        if key not in self._times:
-            self._times[key] = [timed for row in sheet.rows if (timed := columns.read(row))]
-        if not self._times[key]:
+    def _spans_by_time(self, sheet: Sheet, columns: TimeColumns, timing: Timing, column: int) -> tuple[list[Span], int]:
+        """The rows that cover the horizon, and the instant at which it starts."""
+        if (key := (sheet, tuple(columns.all))) not in self._times:
+            self._times[key] = columns.read(sheet, sheet.rows)
+        if not (rows := self._times[key]):
             raise sheet.error(sheet.rows[0].line, "has no time that can be read. Name the right time_column.")
-        return self._times[key]
+        if not timing.stamp:
+            require_stamp_if_hinted(sheet, columns, rows)
+        timeline = Timeline(sheet, rows, self._horizon, timing, column)
+        if self._horizon.timezone and not timing.timezone and rows[0].stamp.offset is None:
+            require_timezone_if_hinted(sheet, columns, timeline.date, self._horizon.timezone)
+        return timeline.spans(), timeline.start
 
 
 def _read_timing(table: Table, horizon: Horizon) -> Timing:
@@ -116,25 +119,29 @@ def _only_column(sheet: Sheet, time_columns: TimeColumns) -> int:
     return numeric[0]
 
 
-def _heed_titles(
-    sheet: Sheet, columns: TimeColumns, rows: Sequence[TimedRow], timing: Timing, horizon: Horizon
-) -> None:
-    """A header that contradicts a default is not trusted to overrule it, nor ignored."""
-    for column in columns.all if sheet.header else ():
-        title, says = sheet.title(column), folded(sheet.header[column])
-        if _SAYS_END.search(says) and not timing.stamp and not rows[0].length:
-            raise sheet.error(None, f'{title} seems to hold the ends of intervals. Add stamp = "end", or "start".')
-        if _SAYS_UTC.search(says) and not timing.timezone and rows[0].stamp.offset is None and horizon.timezone:
-            noon = dt.datetime.combine(timing.date or horizon.date or dt.date.today(), dt.time(12))
-            if ZoneInfo(horizon.timezone).utcoffset(noon):
-                problem = f"{title} seems not to be in the horizon's time zone."
-                raise sheet.error(None, f'{problem} Add timezone = "UTC", or the zone that it is in.')
-
-
-def _spans_by_count(sheet: Sheet, column: int, row_minutes: float, horizon: Horizon) -> list[Span]:
+def _bare_rows(sheet: Sheet, column: int, ordinal: int | None) -> list[Row]:
+    """The rows of a file without times, in the order of their numbers if they have any."""
     rows = sheet.rows
     if len(rows) > 1 and not is_number(rows[0].cell(column)) and rows[0].cell(column):
         rows = rows[1:]  # the unit, under the header
+    is_pairs = not sheet.header and (sheet.separator, sheet.width, sheet.source.decimal) == (",", 2, "")
+    if is_pairs and all(cell.lstrip("-").isdecimal() for row in rows for cell in row.cells):
+        raise sheet.error(
+            rows[0].line, 'its comma may part two columns or be a decimal mark. Add decimal = "." or ",".'
+        )
+    if ordinal is None:
+        return rows
+    numbered = sorted((int(row.cell(ordinal)), row) for row in rows if row.cell(ordinal).isdecimal())
+    for (number, earlier), (next_number, later) in pairwise(numbered):
+        if next_number - number != max(1, numbered[1][0] - numbered[0][0]):
+            fault = (
+                f"is a duplicate of line {earlier.line}" if next_number == number else f"leaves a gap after {number}"
+            )
+            raise sheet.error(later.line, f"{sheet.title(ordinal)} {next_number} {fault}. Give one row for each.")
+    return [row for _, row in numbered]
+
+
+def _spans_by_count(sheet: Sheet, rows: list[Row], column: int, row_minutes: float, horizon: Horizon) -> list[Span]:
     seconds, whole = 60 * (row_minutes or horizon.slot_minutes), 60 * horizon.slots * horizon.slot_minutes
     if abs(len(rows) * seconds - whole) > 0.5:
         _values(sheet, rows, column)  # a stray row of text is the likelier cause, and has a line
@@ -155,12 +162,11 @@ def _values(sheet: Sheet, rows: Sequence[Row], column: int) -> Vector:
     mark, values = sheet.decimal_mark(cells, whole_column, beside), []
     for line, text in cells:
         if (value := read_number(text, mark)) is None:
-            found = (
-                f'{text[:40]!r}, which is not a number with the decimal mark "{mark}"' if text else "a gap: no value"
-            )
-            raise sheet.error(
-                line, f"{sheet.title(column)} has {found}. Put the right number there, or choose another date."
-            )
+            found = f'{text[:40]!r}, which is not a number with the decimal mark "{mark}"'
+            remedy = "Put the right number there, or choose another date."
+            if not text and sheet.is_workbook:
+                remedy += " If it is a formula, open the workbook and save it, so that its result is stored."
+            raise sheet.error(line, f"{sheet.title(column)} has {found if text else 'a gap: no value'}. {remedy}")
         values.append(value)
     return np.array(values)
 

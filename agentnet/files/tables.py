@@ -128,7 +128,9 @@ class Table:
         return "" if self.get(key) is None else self.choice(key, choices, "")
 
     def path(self, key: str, example: str, folder: Path) -> Path:
-        return folder / os.path.expanduser(self.text(key, example).replace("\\", "/"))  # noqa: PTH111 - it never raises
+        if not (text := self.text(key, example)).replace("\xa0", " ").isprintable():
+            self.complain(f"{key} = {text!r} holds a control character, as a \\ in quotes makes. Write paths with /.")
+        return folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 - it never raises
 
     def columns(self, key: str) -> list[str | int]:
         """Headers, or column numbers. One need not be in a list."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from agentnet.errors import InputError
 from agentnet.files.series_file import SeriesFiles
+from agentnet.files.sheets.numbers import is_number
 from agentnet.files.tables import Table
 from agentnet.model.arrays import Vector
 from agentnet.model.horizon import Horizon
@@ -42,7 +43,11 @@ class ValueReader:
             given, origin = self._from_file(table, key, given)
             if not origin:
                 return values
-        if not isinstance(given, list):
+        if isinstance(given, str) and not is_number(given):
+            table.complain(
+                f'{key.name} is text. For a file, write {key.name} = {{ file = "load.csv", column = "kW" }}.'
+            )
+        elif not isinstance(given, list):
             values[:], origin = table.checked(key, given, key.name), "one number" if key.name == "demand" else ""
         elif len(given) != slots:
             table.complain(f"{key.name} has {len(given)} values for {slots} slots. Give one for each, or one number.")

@@ -26,11 +26,16 @@ class Trial:
 def judge(document, result):
     """Where the equilibrium is not unique, a result is judged by what all equilibria share, its cost and regret."""
     answer, grids = oracle.Game(document).equilibrium(), result["microgrids"].values()
+    cost_error = cases.cost_error(result, answer)
+    if "total_import_max" in document["market"] and not document["market"]["slope"]:
+        # At a fixed price, equilibria may share out the room under a limit differently. Only their total cost is one.
+        costs = np.array([[grid["cost"] for grid in each["microgrids"].values()] for each in (result, answer)])
+        cost_error = abs(costs[0].sum() - costs[1].sum()) / np.abs(costs[1]).sum()
     return Trial(
         result["status"] == "converged",
         result["rounds"],
         cases.error_where_unique(document, result, answer),
-        cases.cost_error(result, answer),
+        cost_error,
         sum(grid["regret"] for grid in grids) / (sum(abs(grid["cost"]) for grid in grids) or 1),
         max(cases.violations(document, result)),
     )

@@ -66,7 +66,8 @@ class Sheet:
         spellings = {folded(spelling) for spelling in legacy_spellings(known_column)} if known_column else set()
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{self.path}: is an old or password-protected workbook. Save it as .xlsx or CSV.")
-        if content.startswith(b"PK\x03\x04"):
+        self.is_workbook = content.startswith(b"PK\x03\x04")
+        if self.is_workbook:
             records = worksheet_rows(content, self.path, source.sheet)
         else:
             records = self._text_records(decode(content, self.path, source.encoding), spellings)
@@ -77,7 +78,8 @@ class Sheet:
         self.header = rows[start].cells if start >= 0 else []
         if self.header:
             self.header[0] = self.header[0].removeprefix("#").strip()
-        repeat = rows[start].joined if self.header else None
+        repeat = rows[start].joined if not all(map(numbers.is_number, self.header)) else None
+        self.comments = [row for row in rows[start + 1 :] if _is_comment(row.joined)]
         self.rows = [row for row in rows[start + 1 :] if row.joined != repeat and not _is_comment(row.joined)]
         if not self.rows:
             raise InputError(f"{self.path}: has no rows of data. Check that the export is complete.")

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from dateutil.parser import parserinfo
 
+from agentnet.files.sheets.numbers import read_number
+
 DAY = 86_400
-_ZONE_HOURS = {
+ZONE_HOURS = {
     **dict.fromkeys(("Z", "UTC", "GMT", "WET"), 0),
     **dict.fromkeys(("CET", "MEZ", "BST", "WEST"), 1),
     **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
@@ -46,6 +48,7 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T :]?(\d\d)(\d\d)(\d\d)?(
 _DOTTED_TIME = re.compile(r"(?<= )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
 _BETWEEN = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)|(?<=[\dZ])/(?=\d{4}-)")
+_HOURS = re.compile(r"([01]\d|2[0-3])\s+-\s+([01]\d|2[0-4])")
 _LONGEST = 90
 
 
@@ -70,14 +73,17 @@ def read_stamps(text: str) -> tuple[Stamp, ...]:
     """One stamp, an interval's two, or none."""
     if len(text) > _LONGEST:
         return ()
+    if hours := _HOURS.fullmatch(text):
+        text = f"{hours[1]}:00 - {hours[2]}:00"
     stamps = [_read_stamp(" ".join(part.split())) for part in _BETWEEN.split(text)]
     if len(stamps) == 2 and stamps[0] and stamps[1] and stamps[0].seconds is None and not stamps[1].day:
         return (stamps[1]._replace(day=stamps[0].day),)  # a dash between the date and the time
     return tuple(stamp for stamp in stamps if stamp) if len(stamps) <= 2 and all(stamps) else ()
 
 
-def stamp_of_count(count: float) -> Stamp | None:
+def stamp_of_count(text: str) -> Stamp | None:
     """A spreadsheet's day number, or Unix time in seconds or milliseconds."""
+    count = read_number(text.replace(",", "."), ".") or 0.0
     if 20_000 < count < 80_000:
         moment, offset = dt.datetime(1899, 12, 30) + dt.timedelta(seconds=round(count * DAY)), None
     elif 5e8 < count < 5e9 or 5e11 < count < 5e12:
@@ -107,13 +113,13 @@ def _read_stamp(text: str) -> Stamp | None:
     if time["half"]:
         hour = hour % 12 + 12 * (time["half"].lower() == "p")
     seconds = 3600 * hour + 60 * minute + round(float((time["second"] or "0").replace(",", ".")))
-    if (before and not day) or minute > 59 or seconds > DAY or (zone and zone.upper() not in _ZONE_HOURS):
+    if (before and not day) or minute > 59 or seconds > DAY or (zone and zone.upper() not in ZONE_HOURS):
         return None
     if time["sign"]:
         return Stamp(
             day, seconds, int(f"{time['sign']}1") * (3600 * int(time["hours"]) + 60 * int(time["minutes"] or 0))
         )
-    return Stamp(day, seconds, 3600 * _ZONE_HOURS[zone.upper()] if zone else None)
+    return Stamp(day, seconds, 3600 * ZONE_HOURS[zone.upper()] if zone else None)
 
 
 @functools.lru_cache(maxsize=64)

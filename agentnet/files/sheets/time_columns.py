@@ -1,131 +1,109 @@
-"""Finding the columns that say when a row is, and reading each row's time from them."""
+"""Finding the columns that say when a row is."""
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
 
 from agentnet.errors import listed
-from agentnet.files.sheets.numbers import read_number
-from agentnet.files.sheets.sheet import Row, Sheet, folded
-from agentnet.files.sheets.stamps import DAY, Day, Stamp, read_stamps, stamp_of_count
+from agentnet.files.sheets.sheet import Sheet
+from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps, stamp_of_count
+from agentnet.files.sheets.time_hints import words_of, zone_hints
+from agentnet.files.sheets.timed_rows import TimeColumns, seconds_between
 
-_PARTS = {
-    "year": "year",
-    "jahr": "year",
-    "month": "month",
-    "monat": "month",
-    "day": "day",
-    "tag": "day",
-    "hour": "hour",
-    "hr": "hour",
-    "stunde": "hour",
-    "hour ending": "hour",
-    "minute": "minute",
-}
+_PARTS = {"year": "year", "jahr": "year", "month": "month", "monat": "month", "day": "day", "tag": "day"}
+_HOUR_TITLE = re.compile(r"(hours?|hr|he|h|stunde|ora|hora|heure|uur)( (ending|of day|of the day|beginning|\(.*))?")
+_PERIOD_TITLE = re.compile(r"\b(period|periode|slot|interval|step|sp|time|zeit|uhrzeit|index|t)\b|^$")
 _TIME_TITLE = re.compile(r"time|date|zeit|datum|stamp|epoch")
 _LOOKS_DATED = re.compile(r"\d:\d\d|\d[-/]\d+[-/]\d|\d\.\d\d?\.\d")
 _SAMPLE = 30
 
 
-class TimedRow(NamedTuple):
-    """`length` is in seconds, if the file gives intervals."""
+class _Survey:
+    """A look at the start of a sheet and at rows spread over it."""
 
-    row: Row
-    stamp: Stamp
-    length: int | None
+    def __init__(self, sheet: Sheet, columns: list[int], are_named: bool) -> None:
+        rows = sheet.rows[:_SAMPLE] + sheet.rows[_SAMPLE :: max(1, len(sheet.rows) // _SAMPLE)]
+        sample = [row.cells for row in rows]
+        self.cells = {c: [cells[c] for cells in sample if c < len(cells) and cells[c]] for c in columns}
+        self.titles = {column: words_of(sheet.header[column]) if sheet.header else "" for column in columns}
+        self.are_named = are_named
 
+    def mostly(self, test: Callable[[str], object], among: Sequence[int] | None = None) -> list[int]:
+        columns = self.cells if among is None else among
+        return [c for c in columns if 2 * sum(bool(test(cell)) for cell in self.cells[c]) > len(self.cells[c])]
 
-@dataclass
-class TimeColumns:
-    """`stamped` hold dates, times or both, the start before the end. `parts` hold a year, a month and so on."""
-
-    stamped: list[int] = field(default_factory=list)
-    parts: dict[str, int] = field(default_factory=dict)
-    counted: int | None = None
-
-    @property
-    def all(self) -> list[int]:
-        return [*self.stamped, *self.parts.values(), *([] if self.counted is None else [self.counted])]
-
-    def read(self, row: Row) -> TimedRow | None:
-        if self.counted is not None:
-            stamp = _counted(row.cell(self.counted))
-            return TimedRow(row, stamp, None) if stamp else None
-        cells = [read_stamps(row.cell(column)) for column in self.stamped]
-        parts = {part: row.cell(column) for part, column in self.parts.items()}
-        if not all(cells) or not all(text.isdecimal() and len(text) <= 4 for text in parts.values()):
-            return None
-        stamps, values = [stamp for cell in cells for stamp in cell], {part: int(text) for part, text in parts.items()}
-        if "hour" in values:
-            stamps.append(Stamp(None, 3600 * values["hour"] + 60 * values.get("minute", 0)))
-        if "month" in values:
-            stamps.insert(0, Stamp(Day(values.get("year", 0), values["month"], values["day"]), None))
-        days = [stamp.day for stamp in stamps if stamp.day]
-        # A workbook's bare date comes with a time of midnight.
-        times = [stamp for stamp in stamps if stamp.seconds is not None and not stamp.day]
-        if not times or len(cells[0] if cells else ()) == 2 or any(stamp.day and stamp.seconds for stamp in stamps):
-            times = [stamp for stamp in stamps if stamp.seconds is not None]
-        start, *ends = times or [Stamp(None, None)]
-        length = _length(start, ends[0]) if ends else None
-        return TimedRow(row, start._replace(day=days[0] if days else None), length)
+    def titled(self, test: Callable[[str], object], among: Sequence[int]) -> list[int]:
+        return [column for column in among if test(self.titles[column])]
 
 
 def find_time_columns(sheet: Sheet, named: Sequence[str | int], value_column: int | None) -> TimeColumns:
     """Those that are `named`, or else those that look the part. A bare column of values has none."""
-    sample = [row.cells for row in sheet.rows[:: max(1, len(sheet.rows) // _SAMPLE)]]
-    candidates = [sheet.find(name, "time_column") for name in named] or [
-        c for c in range(sheet.width) if c != value_column
-    ]
-
-    def mostly(column: int, test: Callable[[str], object]) -> bool:
-        cells = [cells[column] for cells in sample if column < len(cells) and cells[column]]
-        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-    titles = {column: folded(sheet.header[column]) if sheet.header else "" for column in candidates}
-    is_titled = {column: bool(named or _TIME_TITLE.search(title)) for column, title in titles.items()}
-    stamped = [c for c in candidates if mostly(c, read_stamps) and (is_titled[c] or not mostly(c, str.isdecimal))]
-    parts = {
-        _PARTS[title]: column for column, title in titles.items() if title in _PARTS and mostly(column, str.isdecimal)
-    }
-    examples = {c: next(s for cells in sample if c < len(cells) and (s := read_stamps(cells[c])))[0] for c in stamped}
-    has_day = any(stamp.day for stamp in examples.values())
-    has_time = any(mostly(c, lambda cell: any(s.seconds or not s.day for s in read_stamps(cell))) for c in stamped)
-    if has_day or not {"month", "day"} <= set(parts):
-        parts = {part: column for part, column in parts.items() if part in ("hour", "minute")}
-    if has_time or "hour" not in parts or not (has_day or "month" in parts):  # a lone hour column only numbers the rows
-        parts = {part: column for part, column in parts.items() if part not in ("hour", "minute")}
-    if stamped or parts:
-        return TimeColumns(_without_doubles(sheet, stamped, examples), parts)
-    if counted := [column for column in candidates if is_titled[column] and mostly(column, _counted)]:
-        return TimeColumns(counted=counted[0])
-    for column in (column for column in candidates if named or mostly(column, _LOOKS_DATED.search)):
+    others = [column for column in range(sheet.width) if column != value_column]
+    survey = _Survey(sheet, [sheet.find(name, "time_column") for name in named] or others, bool(named))
+    stamped, whole = survey.mostly(read_stamps), survey.mostly(lambda cell: cell.isdecimal() and len(cell) <= 4)
+    found = TimeColumns(stamped)
+    if stamped:
+        beside = _Survey(sheet, others, are_named=False)
+        found.suffixes = [*beside.mostly(lambda cell: cell.upper() in ("AM", "PM")), *beside.mostly(_is_zone)][:2]
+        found.stamped = _without_rivals(sheet, found, survey)
+    parts = {_PARTS[survey.titles[column]]: column for column in survey.titled(_PARTS.get, whole)}
+    if {"month", "day"} <= set(parts) and not survey.mostly(
+        lambda cell: any(s.day for s in read_stamps(cell)), stamped
+    ):
+        found.parts = parts
+    if not survey.mostly(lambda cell: any(stamp.seconds or not stamp.day for stamp in read_stamps(cell)), stamped):
+        _find_ordinal(
+            found,
+            survey,
+            [c for c in whole if c not in parts.values()],
+            is_alone=len(others) == 1 and value_column is None,
+        )
+    if not found.has_times:
+        counted = survey.mostly(
+            stamp_of_count, survey.titled(lambda t: named or _TIME_TITLE.search(t), list(survey.cells))
+        )
+        found = TimeColumns(counted=counted[0]) if counted else found
+    unused = [column for column in survey.cells if column not in found.all]
+    for column in unused if named else [] if found.has_times else survey.mostly(_LOOKS_DATED.search, unused):
         row = next((row for row in sheet.rows if row.cell(column) and not read_stamps(row.cell(column))), sheet.rows[0])
         problem = f"{row.cell(column)[:60]!r} in {sheet.title(column)} is not a time in any known spelling."
         raise sheet.error(row.line, f"{problem} Write it like 2025-01-27 13:00, or name another time_column.")
-    return TimeColumns()
+    return found
 
 
-def _without_doubles(sheet: Sheet, stamped: list[int], examples: dict[int, Stamp]) -> list[int]:
+def _is_zone(cell: str) -> bool:
+    return cell in ZONE_HOURS and len(cell) > 1
+
+
+def _find_ordinal(found: TimeColumns, survey: _Survey, whole: list[int], is_alone: bool) -> None:
+    hours = survey.titled(_HOUR_TITLE.fullmatch, whole)
+    periods = whole if survey.are_named else survey.titled(_PERIOD_TITLE.search, whole)
+    if not found.has_times and not survey.are_named:  # it must look like a count, or it may be a column of values
+        periods = [
+            c
+            for c in periods
+            if not is_alone and survey.titles[c] and min(map(int, filter(str.isdecimal, survey.cells[c]))) <= 1
+        ]
+    if hours or periods:
+        found.ordinal, found.ordinal_is_hour = (hours or periods)[0], bool(hours)
+    if hours and found.has_times and (minutes := survey.titled(("minute", "min").__contains__, whole)):
+        found.parts = {**found.parts, "minute": minutes[0]}
+
+
+def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[int]:
     """Several columns must make up one time or one interval. If they are rival clocks, the user has to choose."""
-    if absolute := [column for column in stamped if examples[column].day and examples[column].offset is not None]:
-        stamped = absolute
-    rows = [timed for row in sheet.rows[:_SAMPLE] if (timed := TimeColumns(stamped).read(row))]
+    absolute = survey.mostly(lambda cell: any(s.day and s.offset is not None for s in read_stamps(cell)), found.stamped)
+    stamped = absolute or found.stamped
+    rows = TimeColumns(stamped, found.suffixes).read(sheet, sheet.rows[:_SAMPLE])
     lengths = {timed.length for timed in rows[:4]} - {None}
-    steps = {_length(one.stamp, other.stamp) for one, other in pairwise(rows)}
-    if len(stamped) < 2 or not lengths or lengths & (steps | {DAY - step for step in steps}) or len(rows) == 1:
+    if len(stamped) < 2 or not lengths:
+        return stamped
+    steps = {seconds_between(one.stamp, other.stamp) for one, other in pairwise(rows)}
+    in_one_zone = absolute or len({frozenset(zone_hints(survey.titles[column])) for column in stamped[-2:]}) == 1
+    if in_one_zone and (len(rows) == 1 or lengths & (steps | {DAY - step for step in steps})):
         return stamped
     if absolute:
         return stamped[:1]
     titles = [sheet.title(column) for column in stamped]
-    raise sheet.error(None, f"has several time columns: {listed(titles)}. Choose one, like time_column = {titles[0]}.")
-
-
-def _length(start: Stamp, end: Stamp) -> int:
-    return ((end.seconds or 0) - (end.offset or 0) - (start.seconds or 0) + (start.offset or 0)) % DAY or DAY
-
-
-def _counted(text: str) -> Stamp | None:
-    count = read_number(text.replace(",", "."), ".")
-    return stamp_of_count(count) if count else None
+    example = titles[0] if survey.mostly(lambda cell: ":" in cell, stamped[:1]) else f"[{titles[0]}, {titles[1]}]"
+    raise sheet.error(None, f"has several time columns: {listed(titles)}. Choose, like time_column = {example}.")

@@ -16,7 +16,7 @@ from agentnet.errors import InputError
 from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.sheet import Row, Sheet
 from agentnet.files.sheets.stamps import DAY, Day
-from agentnet.files.sheets.time_columns import TimedRow
+from agentnet.files.sheets.timed_rows import TimedRow
 from agentnet.model.horizon import Horizon, midnight
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
@@ -63,6 +63,8 @@ class Timeline:
             rows, walls = rows[::-1], walls[::-1]
         if None in near:
             walls = _run_past_midnight(walls)
+        if len(walls) > 1 and abs(walls[-1] - walls[0]) / (len(walls) - 1) >= 290:  # loggers stamp a few seconds off
+            walls = [(wall + 30) // 60 * 60 for wall in walls]
         step = self._step(rows, walls)
         if self._timing.stamp != "end" or not rows or rows[0].length:
             return self._cover(self._place(rows, walls, step, 0))
@@ -138,7 +140,9 @@ class Timeline:
         )
         for timed, wall in zip(rows, walls, strict=True):
             offset, is_real = timed.stamp.offset, True
-            if offset is None or self._zone is None:
+            if timed.is_elapsed:
+                offset = self._offset(wall - (timed.stamp.seconds or 0))[0]
+            elif offset is None or self._zone is None:
                 offset, is_real = self._offset(wall, is_repeat=wall in seen)
             seen.add(wall)
             start = wall - offset - shift
@@ -159,19 +163,24 @@ class Timeline:
         if not spans:
             first, last = min(self._dates.values()), max(self._dates.values())
             raise self._sheet.error(
-                None, f"has no rows for {self.date}. It runs from {first} to {last}: set date to one of those."
+                None, f"has no rows for {self.date}. Its dates run from {first} to {last}: set date to one it has."
             )
         hint = "" if self._zone else " If the clocks change that day, give the horizon a timezone."
         if spans[0].start > self.start:
             is_end_stamped = 2 * spans[0].start - spans[0].end == self.start and not self._timing.stamp
             remedy = 'If each stamp is the end of its interval, add stamp = "end".' if is_end_stamped else ""
             raise self._gap(spans[0].row, self.start, spans[0].start, f" {remedy}".rstrip())
+        is_undivided = not any(timed.stamp.seconds for timed in self._timed)
         for earlier, later in pairwise(spans):
+            if is_undivided and later.start == earlier.start:
+                remedy = 'If a column has its time or its hour, name both, like time_column = ["Date", "Hour"].'
+                raise self._sheet.error(later.row.line, f"its date is a duplicate of line {earlier.row.line}. {remedy}")
             if later.start > earlier.end:
                 raise self._gap(later.row, earlier.end, later.start, hint)
             if later.start < earlier.end:
                 what = "is a duplicate of" if later.start == earlier.start else "overlaps"
-                problem = f"{self._clock(later.start)} {what} line {earlier.row.line}. Keep one row for each time."
+                remedy = "Keep one row for each time, at even intervals."
+                problem = f"{self._clock(later.start)} {what} line {earlier.row.line}. {remedy}"
                 raise self._sheet.error(later.row.line, problem + hint)
         if spans[-1].end < self.start + self._seconds:
             raise self._gap(spans[-1].row, spans[-1].end, self.start + self._seconds, hint)
@@ -179,7 +188,7 @@ class Timeline:
 
     def _gap(self, beside: Row, start: int, end: int, hint: str) -> InputError:
         problem = f"there is a gap beside it: no row is for {self._clock(start)} to {self._clock(end)}."
-        return self._sheet.error(beside.line, f"{problem} Add the missing rows, or choose another date.{hint}")
+        return self._sheet.error(beside.line, f"{problem} Give rows at even intervals, or choose another date.{hint}")
 
     def _offset(self, wall: int, is_repeat: bool = False) -> tuple[int, bool]:
         """The file's offset from UTC at a clock time, and whether that time exists."""
