@@ -10,7 +10,7 @@ import math
 from msgspec import Struct
 
 _ENOUGH_DECAY, _SOME_DECAY = 0.2, 0.8
-_LONGEST_SHARE = 0.36  # of all rounds so far, so that stretches grow geometrically when nothing else ends them
+_LONGEST_SHARE = 0.1  # of all rounds so far, so that stretches grow geometrically when nothing else ends them
 _CLEAR_EVIDENCE = 2.0
 _LARGEST_CHANGE = 20.0
 _MOST_CHANGES = 100

@@ -207,6 +207,8 @@ def _choose_separator(lines: list[str], spellings: set[str], source: Source) -> 
 def _header_by_name(rows: Sequence[Row], spellings: set[str]) -> int | None:
     """A title above the header may hold the name too, but it has fewer cells."""
     named = [n for n, row in enumerate(rows) if spellings & {folded(cell.removeprefix("#")) for cell in row.cells}]
+    if any(map(numbers.is_number, spellings)):  # rows of data may hold it too
+        named = named[:1]
     return max(named, key=lambda n: sum(map(bool, rows[n].cells)), default=None)
 
 

@@ -46,9 +46,10 @@ def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[T
 def require_timezone_if_hinted(sheet: Sheet, columns: TimeColumns, date: dt.date, assumed: str) -> None:
     titles = {column: sheet.header[column] for column in columns.all if sheet.header}
     hints = {hint for title in titles.values() for hint in zone_hints(words_of(title))}
-    moments = (dt.datetime.combine(date, dt.time(hour)) for hour in (0, 12))
+    days = [date] if len(hints) == 1 else [date.replace(month=month, day=1) for month in (1, 7)]  # as in CET/CEST
+    moments = (dt.datetime.combine(day, dt.time(hour)) for day in days for hour in (0, 12))
     offsets = {(ZoneInfo(assumed).utcoffset(moment) or dt.timedelta()).total_seconds() / 3600 for moment in moments}
-    if hints and not offsets <= hints:
+    if hints and offsets != hints:
         fixed = f"Etc/GMT{-min(hints):+g}" if min(hints) else "UTC"  # those names have the opposite sign
         example = f' If its clock never changes, that is timezone = "{fixed}".' * (
             len(hints) == 1 and min(hints) % 1 == 0
