@@ -27,7 +27,7 @@ from tests.support import cases, random_games, series_files, simulation
 
 CASES = (
     *("small", "paper", "paper-ring", "wood-wollenberg", "soroudi-ramps"),
-    *("rts-dispatch", "rts-winter", "rts-summer-15min"),
+    *("rts-dispatch", "rts-winter", "rts-summer-15min", "feeder-limit"),
 )
 
 

@@ -15,7 +15,7 @@ from agentnet.model.options import Options
 from agentnet.model.roster import Seat
 
 _STATIONARITY_SAFETY = 10.0
-_OVERFLOW = 1e200  # of a squared length
+_OVERFLOW = 1e100  # of a squared length, which must itself still fit in a message
 _SUMS, _MAXIMA = 5, 3
 
 
