@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 from agentnet.deployment.agent_file import load_agent_file
@@ -13,7 +14,7 @@ from agentnet.model.devices import KINDS
 from agentnet.model.market import Market
 from agentnet.model.microgrid import Microgrid
 from agentnet.runtime.security import KeyPair
-from tests.support import docs
+from tests.support import cases, docs
 from tests.support.cases import ROOT
 
 
@@ -53,3 +54,12 @@ def test_links_lead_somewhere(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings], anchor
+
+
+def test_the_papers_findings_hold_as_its_page_says():
+    grids = cases.solve(cases.case("paper"))["microgrids"]
+    assert sorted(grids, key=lambda name: grids[name]["cost"]) == ["mg5", "mg1", "mg2", "mg3", "mg4"]
+    assert all(f"{grid['cost']:,.0f}" in docs.page("paper.md") for grid in grids.values())
+    storage = np.sum([d["power"] for grid in grids.values() for d in grid["devices"].values() if "energy" in d], axis=0)
+    assert storage[:6].max() < 0 < storage[17:21].min()
+    assert storage[22:].max() < 0

@@ -159,7 +159,7 @@ def test_a_function_is_loaded_only_in_its_own_agents_process(shell):
     ("old", "new", "status", "words"),
     [
         ("- 16 + x[own]", "- 16", 2, ["second/ceo: its gradient does not match its cost"]),
-        ("weights @ x - 16 + x[own]", "x", 2, ["second/ceo: second:gradient returned 2 values"]),
+        ("weights @ x - 16 + x[own]", "x", 2, ["second/ceo: second:gradient must return 1", "returned 2 values"]),
         ("def gradient", "def gradiant", 2, ['Did you mean "gradiant"']),
         ("import os,", "import nothing_such,", 2, ["second/ceo: importing second failed", "nothing_such"]),
         (
@@ -203,6 +203,22 @@ def test_it_is_split_watched_and_resumed_like_any_other(shell, sabotage):
     shell.run("coordinator", "game/public.toml", "--out", "apart")
     assert [agent.finish().stdout.count("converged") for agent in agents] == [1, 1]
     assert_duopoly(shell.result("apart"))
+
+
+def test_an_owners_traceback_stays_with_the_owner(shell):
+    path = write_duopoly(
+        shell.folder,
+        MODULE.replace(
+            "    return weights @ x - 16 +", "    assert x[own] < 5, 'secret'\n    return weights @ x - 16 +"
+        ),
+    )
+    shell.run("split", path, "--out", "game", "--coordinator", free_address())
+    first, second = (shell.start("agent", path) for path in sorted(shell.folder.glob("game/agents/*.toml")))
+    coordinator = shell.start("coordinator", "game/public.toml")
+    for other in (first, coordinator):
+        assert "second/ceo: its function second:gradient failed. Its own output says more." in other.finish(1).stderr
+        assert "secret" not in other.stderr
+    assert "secret" in second.finish(1).stderr
 
 
 def test_deploy_gives_each_host_its_own_module(network, sabotage):

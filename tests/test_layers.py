@@ -8,12 +8,15 @@ import pytest
 
 from tests.support.cases import ROOT
 
+ON_TOP = {"api", "cli", "deployment", "following", "study"}
 MAY_NOT_IMPORT = {
-    "model": {"methods", "runtime", "files", "views", "cli", "study"},
-    "methods": {"runtime", "files", "views", "cli", "study"},
-    "runtime": {"views", "cli", "study"},
-    "files": {"views", "cli", "study"},
-    "views": {"cli", "study"},
+    "model": {"methods", "runtime", "files", "views", *ON_TOP},
+    "methods": {"runtime", "files", "views", *ON_TOP},
+    "runtime": {"views", *ON_TOP},
+    "files": {"methods", "runtime", "views", *ON_TOP},
+    "views": ON_TOP,
+    "deployment": {"api", "cli"},
+    "api": {"cli"},
 }
 
 

@@ -53,7 +53,7 @@ def agent(
         store.keep_only([])
     raise_descriptor_limit()
     click.echo(f"{own.part.name} is dialling the coordinator at {contact.address.removeprefix('tcp://')}", err=True)
-    setup = AgentSetup(contact, Listening(bind, advertise), str(store.folder), patience)
+    setup = AgentSetup(contact, Listening(bind, advertise), str(store.folder), patience, tells_all=False)
     farewell = Agent(role_of(own.part, own.method), setup).run()
     if farewell.failure:
         raise failure_as_error(farewell.failure)

@@ -49,6 +49,7 @@ class RunFolder:
         self._manifest = self.state / "run.json"
 
     def __enter__(self) -> Self:
+        self._was_there = self.path.exists()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self.state.mkdir(mode=0o700, exist_ok=True)
@@ -65,7 +66,8 @@ class RunFolder:
         os.close(self._lock)
         if not self.has_checkpoints:
             shutil.rmtree(self.state, ignore_errors=True)
-            with contextlib.suppress(OSError):
+        if not self._was_there:
+            with contextlib.suppress(OSError):  # it goes only if nothing came of the run
                 self.path.rmdir()
 
     @property

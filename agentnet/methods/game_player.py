@@ -88,11 +88,11 @@ class GamePlayer:
             values = np.array([] if returned is None else returned, dtype=np.float64).reshape(size)
         except (TypeError, ValueError):
             found = f"{np.size(returned)} values" if isinstance(returned, np.ndarray) else repr(returned)[:60]
-            raise InputError(f"{self._part.name}: {code} returned {found}. It must return {size} number(s).") from None
+            raise InputError(f"{self._part.name}: {code} must return {size} number(s). It returned {found}.") from None
         if not np.isfinite(values).all() and largest(at) < _RUNAWAY:
             raise RunError(
-                f"{self._part.name}: {code} returned {np.array2string(values, threshold=8)} "
-                f"at {np.array2string(at, threshold=8)}. It must be finite wherever the estimates may go: "
-                "narrow the set, give the cluster a start, or guard the formula."
+                f"{self._part.name}: {code} returned a value that is not finite. It gave "
+                f"{np.array2string(values, threshold=8)} at {np.array2string(at, threshold=8)}, and must be finite "
+                "wherever the estimates may go: narrow the set, give the cluster a start, or guard the formula."
             )
         return values

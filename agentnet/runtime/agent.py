@@ -2,6 +2,7 @@
 
 import logging
 import random
+import re
 import threading
 import time
 import traceback
@@ -22,16 +23,21 @@ from agentnet.runtime.uplink import Contact, Uplink
 log = logging.getLogger(__name__)
 
 _LAST_WORDS_MS = 1000
+_SENTENCE_END = re.compile(r"[.:]?\n|\. |\.$")
 
 
 class AgentSetup(Struct, frozen=True):
-    """Where an agent lives. Without a `state_folder` it saves no checkpoints. `record` gets a copy of its frames."""
+    """Where an agent lives. Without a `state_folder` it saves no checkpoints. `record` gets a copy of its frames.
+
+    `tells_all` is for a study, whose one user is to see the whole of any failure.
+    """
 
     coordinator: Contact
     listening: Listening
     state_folder: str | None
     patience: float
     record: str | None = None
+    tells_all: bool = True
 
 
 class Agent:
@@ -55,7 +61,9 @@ class Agent:
             reason = str(error) if isinstance(error, AgentnetError) else f"failed:\n{traceback.format_exc()}"
             reason = reason if reason.startswith(self._name) else f"{self._name}: {reason}"
             farewell = Dismiss(failure=Failure(reason, isinstance(error, InputError)))
-            self._machine.leave(farewell, farewell.failure)
+            # A traceback or a gradient's value is its owner's business. The first sentence holds neither.
+            told = reason if self._setup.tells_all else f"{_SENTENCE_END.split(reason)[0]}. Its own output says more."
+            self._machine.leave(farewell, Failure(told, isinstance(error, InputError)))
             return farewell
         finally:
             self._stopped.set()

@@ -169,6 +169,7 @@ class AgentMachine:
 
     def _get_ready(self) -> None:
         self.phase, self._ticket, self._exchange, self._report = Phase.READY, self._rng.getrandbits(62), None, None
+        self.moved_at = self._clock()
         self._send_status()
 
     def _start(self, order: Start) -> None:

@@ -45,12 +45,13 @@ class Attendance:
     def __init__(self, agents: list[str], now: float, rng: random.Random) -> None:
         self.agents, self._rng = agents, rng
         self.members: dict[str, Member] = {}
-        self._opened_at = self._moved_at = now
+        self._joined_at = self._moved_at = now
 
     def admit(self, status: Status, now: float) -> Admission:
         member = self.members.get(status.name)
         if member is None:
-            self.members[status.name], self._moved_at = Member(status, now), now
+            self.members[status.name] = Member(status, now)
+            self._joined_at = self._moved_at = now
             return Admission.ACCEPTED
         if status.life != member.status.life:
             return self._weigh_claim(member, status, now)
@@ -84,7 +85,7 @@ class Attendance:
         by_health: dict[Health, list[str]] = {health: [] for health in Health}
         for name in self.agents:
             by_health[self.health(name, now)].append(name)
-        if by_health[Health.ABSENT] and now - self._opened_at > patience:
+        if by_health[Health.ABSENT] and now - self._joined_at > patience:
             return f"{listed(by_health[Health.ABSENT])} did not join within {patience:g} s. Start what is missing."
         if lost := [name for name in by_health[Health.LOST] if now - self.members[name].heard_at > patience]:
             return f"{listed(lost)} stayed silent for {patience:g} s: its process or its network is down."
