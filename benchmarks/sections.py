@@ -153,7 +153,7 @@ def _watched(run):
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
         words = [sys.executable, "-m", "agentnet", "monitor", folder, "--web"]
         with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as monitor:
-            url = monitor.stderr.readline().split()[-1]
+            url = next(line for line in monitor.stderr if "http" in line).split()[-1]
             running, opener = pool.submit(run, out=folder), build_opener(ProxyHandler({}))
             while not wait([running], timeout=0.5).done:
                 opener.open(f"{url}page.json", timeout=60).read()

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import agentnet
-from agentnet import Ball, Box, Cluster, Game, Polyhedron, Projection, Quadratic, Simplex
+from agentnet import Ball, Box, Cluster, Function, Game, Polyhedron, Projection, Quadratic, Simplex
 from tests.support import cases, docs, oracle
 from tests.support.commands import free_address
 from tests.support.ssh_hosts import SshHosts
@@ -117,6 +117,75 @@ def test_a_game_without_a_potential_is_solved_centrally_and_by_agents():
 def test_an_unbounded_game_with_too_long_a_step_diverges():
     game = Game([Cluster("all", 1, Box(), {"a": Quadratic([[1]], 1), "b": Quadratic([[3]])})])
     assert agentnet.run(game, step=1e6).status == "diverged"
+
+
+def log_gradient(x, own, unit):
+    return 10 / unit - np.array([2, 3]) / x
+
+
+def root_gradient(x, own):
+    return np.array([1, 5]) - 0.5 / np.sqrt(x)
+
+
+@pytest.mark.parametrize("agents", ["a", "ab"])
+@pytest.mark.parametrize(
+    ("region", "cost", "answer"),
+    [
+        (Box(0.01, 100), Function(log_gradient, parameters={"unit": 1}), [0.2, 0.3]),
+        (Box(1e-6, 100), Function(log_gradient, parameters={"unit": 1}), [0.2, 0.3]),
+        (Box(1e-8, 1e-4), Function(log_gradient, parameters={"unit": 1e-6}), [2e-7, 3e-7]),
+        (Box(1e-3), Function(root_gradient), [0.25, 0.01]),
+    ],
+)
+def test_costs_that_are_flat_in_one_place_and_steep_in_another(region, cost, answer, agents):
+    result = agentnet.run(Game([Cluster("all", 2, region, dict.fromkeys(agents, cost))]), in_process=True)
+    assert result.converged
+    assert cases.relative(result.x, answer) < 1e-5
+
+
+@pytest.mark.parametrize("ratio", [1e-7, 1e-9, 1e-12])
+def test_a_drift_where_costs_are_tiny_is_not_mistaken_for_rest(ratio):
+    costs = {"large": Quadratic([1, 0], -1), "tiny": Quadratic([0, ratio], -ratio)}
+    game = Game([Cluster(name, 1, Box(), {"only": cost}) for name, cost in costs.items()])
+    assert agentnet.run(game, in_process=True, max_rounds=2000).status == "round-limit"
+
+
+@pytest.mark.parametrize(("start", "answer"), [(1e9, 1), (5, 0)])
+def test_a_far_start_and_an_answer_of_zero(start, answer):
+    curvature = np.diag([1, 0.1])
+    agents = {
+        name: Quadratic(curvature, -curvature @ np.full(2, answer + pull)) for name, pull in (("a", 3), ("b", -3))
+    }
+    result = agentnet.run(Game([Cluster("all", 2, Box(), agents, start=start)]), in_process=True)
+    assert result.converged
+    assert result.x == pytest.approx([answer] * 2, rel=1e-5, abs=1e-9)
+
+
+def sharp_cost(x, own):
+    return np.exp(1e6 * x) - 2e6 * x
+
+
+def sharp_gradient(x, own):
+    return 1e6 * (np.exp(1e6 * x) - 2)
+
+
+def test_the_gradient_check_holds_at_a_small_scale():
+    game = Game([Cluster("all", 1, Box(-5e-6, 5e-6), {"a": Function(sharp_gradient, cost=sharp_cost)})])
+    assert agentnet.solve(game).x == pytest.approx([np.log(2) / 1e6], rel=1e-5)
+
+
+def test_split_takes_along_the_modules_that_a_module_imports(shell):
+    (shell.folder / "package").mkdir()
+    for name, source in {
+        "helper": "import package.inner",
+        "package/__init__": "",
+        "package/inner": "",
+        "unused": "",
+    }.items():
+        (shell.folder / f"{name}.py").write_text(source)
+    shell.run("split", write_duopoly(shell.folder, f"import helper, numpy{MODULE}"), "--out", "game")
+    copied = {path.relative_to(shell.folder / "game/agents").as_posix() for path in shell.folder.glob("game/**/*.py")}
+    assert copied == {"first.py", "second.py", "helper.py", "package/__init__.py", "package/inner.py"}
 
 
 MODULE = """

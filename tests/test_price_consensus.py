@@ -111,3 +111,16 @@ def test_a_battery_that_burns_energy_is_pointed_out(shell):
 
 def test_a_step_is_refused_for_a_method_that_has_none(shell):
     assert "gradient-tracking" in shell.run("run", "small", "--step", 1, status=2).stderr
+
+
+# The first few end at a price of zero, or with prices that are not unique.
+@pytest.mark.parametrize("seed", [4, 18, 27, 55, 56, 58, 61, *range(100, 130)])
+def test_degenerate_scenarios(seed):
+    document = random_games.degenerate_game(seed)
+    answer = oracle.Game(document).equilibrium()
+    for result in (cases.play(document, METHOD), cases.solve(document)):
+        assert result["status"] == "converged"
+        assert max(cases.violations(document, result)) < 1e-6
+        for name, grid in result["microgrids"].items():
+            assert grid["cost"] == pytest.approx(answer["microgrids"][name]["cost"], rel=1e-5, abs=1e-3)
+            assert grid["regret"] < 1e-3

@@ -55,6 +55,7 @@ def monitor(
         news = follow_coordinator(_contact(target, key, coordinator_key, insecure), patience)
     else:
         news = follow_folder(RunFolder(target), patience)
+    click.echo(f"Watching {target}, or waiting up to {patience:g} s for it to answer.", err=True)
     with ExitStack() as stack:
         server, status = web.serve(stack, web_address) if serve_page else None, RunError.exit_status
         with MonitorOutput(as_json) as output:

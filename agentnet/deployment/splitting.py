@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from modulefinder import ModuleFinder
 from pathlib import Path
 
 import tomli_w
@@ -17,7 +18,6 @@ from agentnet.model.problem import Part, Problem
 from agentnet.runtime.addresses import Address
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.security import KeyPair
-from agentnet.user_code import own_file
 
 PUBLIC_FILE, COORDINATOR_KEY, MONITOR_KEY, AGENTS_FOLDER = "public.toml", "coordinator.key", "monitor.key", "agents"
 
@@ -53,17 +53,24 @@ def split_scenario(
 
 
 def _own_code(part: Part) -> dict[str, bytes]:
-    """The modules and files of a general game's agent. Installed modules are for each host to install."""
+    """A general game's agent's files, its modules, and those that they import from the game's folders."""
     if not isinstance(part, GamePart):
         return {}
     paths = {
         name: Path(part.folders[0], name) for name in (part.cost.files if isinstance(part.cost, CustomCost) else ())
     }
+    finder = ModuleFinder(list(part.folders))  # it reads imports, and runs nothing
     for code in part.code():
-        if source := own_file(code.module, part.folders):
-            home = source.parents[code.module.count(".") + (source.name == "__init__.py")]
-            packages = [folder / "__init__.py" for folder in source.parents if home in folder.parents]
-            paths |= {path.relative_to(home).as_posix(): path for path in (source, *packages) if path.is_file()}
+        try:
+            finder.import_hook(code.module)
+        except ImportError:
+            continue
+        except (SyntaxError, ValueError) as error:
+            raise InputError(f"{part.name}: {code.module} cannot be read as Python: {error}. Correct it.") from None
+    for name, module in finder.modules.items():
+        if (file := getattr(module, "__file__", None)) and (source := Path(file)).suffix == ".py":
+            home = source.parents[name.count(".") + (source.name == "__init__.py")]
+            paths[source.relative_to(home).as_posix()] = source
     return {name: read_bytes(path, MAX_BYTES) for name, path in paths.items()}
 
 

@@ -15,7 +15,7 @@ from agentnet.model.game import GamePart
 log = logging.getLogger(__name__)
 
 _MOST_PROBES = 64
-_POINTS = 3
+_WIDTHS = (1e-5, 1e-4, 1e-6)  # one for each point, as a share of its size
 
 
 def jacobian_norm(gradient: Callable[[Vector], Vector], joint: Vector) -> float:
@@ -43,9 +43,10 @@ def check_gradient(
 ) -> None:
     """Compare the gradient with central differences of the cost. A kink may spoil one point, but not all."""
     rng, reach, misses, errors = np.random.default_rng(0), largest(start) or 1.0, [], []
-    for _ in range(_POINTS):
-        joint, width = reach * rng.uniform(0.5, 1.5, part.joint_size), 1e-5 * reach
+    for share in _WIDTHS:
+        joint = reach * rng.uniform(0.5, 1.5, part.joint_size)
         joint[part.own] = (start + project(start + reach * rng.uniform(-0.5, 1, len(start)))) / 2
+        width = share * (largest(joint[part.own]) or reach)
         entries = rng.permutation(len(start))[:_MOST_PROBES]
         nudges = [width * (np.arange(len(joint)) == part.own.start + entry) for entry in entries]
         try:

@@ -34,6 +34,8 @@ class GamePlayer:
             self._project = projection_onto(region)
         self._cost: Callable[[Vector], float] | None = None
         self._measured_at: Vector | None = None
+        self._last: tuple[Vector, Vector] | None = None
+        self._steepest = 0.0
         if isinstance(cost, CustomCost):
             self._gradient = self._bound(load(cost.gradient, cost.parameters), self._size, cost.gradient)
             if cost.cost:
@@ -49,20 +51,28 @@ class GamePlayer:
         return inner_point(self._part.region, self._size) if self._part.start is None else self._part.start
 
     def gradient(self, joint: Vector) -> Vector:
-        return self._gradient(joint)
+        gradient = self._gradient(joint)
+        if isinstance(self._part.cost, CustomCost):
+            if self._last and (moved := float(np.linalg.norm(joint - self._last[0]))) > 1e-8 * largest(joint):
+                self._steepest = max(
+                    self._steepest, min(float(np.linalg.norm(gradient - self._last[1])) / moved, 1e100)
+                )
+            self._last = joint.copy(), gradient
+        return gradient
 
     def project(self, strategy: Vector) -> Vector:
         return self._project(strategy)
 
     def lipschitz(self, joint: Vector) -> float:
-        """A function's is measured, and again whenever the estimate has moved far."""
+        """A function's is measured, again whenever the estimate has moved far, and along the way since last asked."""
         earlier = self._measured_at
         if isinstance(self._part.cost, CustomCost) and (
             earlier is None or largest(joint - earlier) > _MOVED_FAR * largest(earlier)
         ):
             self._measured_at, self._lipschitz = joint.copy(), jacobian_norm(self._gradient, joint)
+        on_the_way, self._steepest = self._steepest, 0.0
         # A linear cost has no curvature to bound the step, so its slope over the strategy's size stands in.
-        return self._lipschitz or 0.1 * largest(self._gradient(joint)) / (largest(joint) or 1.0)
+        return max(self._lipschitz, on_the_way) or 0.1 * largest(self._gradient(joint)) / (largest(joint) or 1.0)
 
     def strategy(self, joint: Vector) -> Vector:
         return joint[self._own] / len(self._part.members)

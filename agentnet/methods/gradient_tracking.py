@@ -1,13 +1,13 @@
 """Projected gradient tracking (Zimmermann, Tatarenko, Willert and Adamy, arXiv 2202.12124)."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from msgspec import Struct
 
 from agentnet.methods.census import Census, window_length
-from agentnet.methods.progress import Progress
+from agentnet.methods.progress import Progress, squared_drift_left
 from agentnet.methods.step_size import StepSize
 from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
@@ -16,7 +16,21 @@ from agentnet.model.roster import Seat
 
 _STATIONARITY_SAFETY = 10.0
 _OVERFLOW = 1e100  # of a squared length, which must itself still fit in a message
-_SUMS, _MAXIMA = 5, 3
+_SUMS = 6
+
+
+class CensusFigures(NamedTuple):
+    """The census of W: sums of squares, and then three maxima."""
+
+    change: float
+    travel: float
+    length: float
+    own_change: float
+    gradient: float
+    drift: float
+    lipschitz: float
+    worst_change: float
+    overflowed: float
 
 
 class Objective(Protocol):
@@ -62,6 +76,8 @@ class State(Struct):
     window_start: Vector
     step: StepSize
     progress: Progress
+    travels: list[Vector] = []
+    measured_step: float = 0.0
     greatest_length: float = 0.0
     overflowed: bool = False
 
@@ -88,8 +104,8 @@ class TrackingRounds:
         estimate[self._own] = player.project(player.start())
         gradient = player.gradient(estimate)
         step = StepSize(options.step or 0.0, is_fixed=options.step is not None)
-        self.state = State(estimate, gradient, gradient, np.zeros(_SUMS + _MAXIMA), estimate, step, Progress())
-        self._open_census(estimate)
+        self.state = State(estimate, gradient, gradient, np.empty(0), estimate, step, Progress())
+        self._open_census(estimate, 0.0)
 
     @property
     def progress(self) -> Progress:
@@ -119,46 +135,53 @@ class TrackingRounds:
         self._census.hear(progress.round % self._window, world, state.figures)
         progress.round += 1
         if progress.round % self._window == 0:
+            step = state.step.value
             self._close_census()
-            self._open_census(previous)
+            self._open_census(previous, step)
         if progress.ending is None and progress.round >= self._options.max_rounds:
             progress.ending = Ending.ROUND_LIMIT
 
-    def _open_census(self, previous: Vector) -> None:
+    def _open_census(self, previous: Vector, step: float) -> None:
+        """`step` is the one that led from `previous` to the present estimate."""
         state, own = self.state, self._own
         change, travel = state.estimate - previous, state.estimate - state.window_start
-        own_change, lipschitz = float(change[own] @ change[own]), self._player.lipschitz(state.estimate)
-        state.figures = np.array([
-            change @ change,
-            travel @ travel,
-            state.estimate @ state.estimate,
-            own_change,
-            state.gradient @ state.gradient,
-            lipschitz,
-            math.sqrt(own_change) / self._player.scale,
-            state.overflowed,
-        ])  # fmt: skip
-        state.window_start = state.estimate
+        own_change = float(change[own] @ change[own])
+        state.travels = [*state.travels[-2:], travel[own].copy()]
+        state.figures = np.array(
+            CensusFigures(
+                change=float(change @ change),
+                travel=float(travel @ travel),
+                length=float(state.estimate @ state.estimate),
+                own_change=own_change,
+                gradient=float(state.gradient @ state.gradient),
+                drift=squared_drift_left(state.travels, state.estimate[own]),
+                lipschitz=self._player.lipschitz(state.estimate),
+                worst_change=math.sqrt(own_change) / self._player.scale,
+                overflowed=state.overflowed,
+            )
+        )
+        state.window_start, state.measured_step = state.estimate, step
 
     def _close_census(self) -> None:
         state, progress = self.state, self.state.progress
-        change, travel, length, own_change, gradient = np.sqrt(state.figures[:_SUMS]).tolist()
-        lipschitz, worst_change, overflowed = state.figures[_SUMS:].tolist()
-        measured_at, step = progress.round - self._window, state.step.value
-        state.greatest_length = max(state.greatest_length, length)
-        length = max(length, 1e-6 * state.greatest_length) or 1.0  # the answer may be zero
-        residual = max(max(change, travel / self._window) / length, worst_change)
-        state.step.review(lipschitz, residual, travel / (self._window * change) if change else 1.0)
-        if measured_at <= (0 if state.step.is_fixed else self._window):
+        heard = CensusFigures(*np.sqrt(state.figures[:_SUMS]).tolist(), *state.figures[_SUMS:].tolist())
+        step, step_since = state.measured_step, state.step.value
+        # The answer may be zero. Lengths are then judged against what rounding leaves of earlier ones.
+        greatest = state.greatest_length = max(state.greatest_length, heard.length)
+        length = max(heard.length, 1e-9 * greatest, 1e-6 * min(step * heard.gradient, greatest)) or 1.0
+        residual = max(max(heard.change, heard.travel / self._window) / length, heard.worst_change)
+        straightness = heard.travel / (self._window * heard.change) if heard.change else 1.0
+        state.step.review(step, heard.lipschitz, residual, straightness)
+        if not step:
             return  # nothing had been stepped yet
 
-        # A tiny step hides its slow drift under the fast fall of the disagreement; the gradient does not.
-        stationarity = own_change / step / (max(gradient, lipschitz * length) or 1.0)
-        distance = progress.distance_left(measured_at, residual)
-        error = max(self._player.margin * distance, _STATIONARITY_SAFETY * stationarity)
-        if overflowed or (state.step.has_diverged and error > self._options.tolerance and residual > 1e-12):
+        # A slow drift can hide under a fast decay. It shows in the gradient, or in single entries.
+        stationarity = heard.own_change / step / (max(heard.gradient, heard.lipschitz * length) or 1.0)
+        distance = progress.distance_left(measured_at := progress.round - self._window, residual)
+        error = max(self._player.margin * distance, _STATIONARITY_SAFETY * stationarity, heard.drift / length)
+        if heard.overflowed or (state.step.has_diverged and error > self._options.tolerance and residual > 1e-12):
             progress.ending = Ending.DIVERGED
-        elif error <= self._options.tolerance:
+        elif error <= self._options.tolerance and step_since <= 1.1 * step:  # a longer step may have undone it since
             progress.ending = Ending.CONVERGED
         strategy = self._player.strategy(state.window_start) if self._options.record_path else None
         progress.record(Sample(measured_at, residual, error, step), strategy)

@@ -1,5 +1,7 @@
 """One-off convex programmes, for the checks and the central solve. No round needs this."""
 
+from itertools import product
+
 import clarabel
 import numpy as np
 from scipy import sparse
@@ -9,7 +11,7 @@ from agentnet.methods.qp import RepeatedQp
 from agentnet.model.arrays import Sparse, Vector, largest
 from agentnet.model.polyhedron import Polyhedron
 
-_ACCURACY = 1e-12
+_ACCURACIES = (1e-12, 1e-8)  # on a degenerate problem, it can lose its way in reaching for the first
 _FAR = 1e5  # a bound this many times the unit is usually someone's way to write "no limit"
 
 
@@ -34,8 +36,8 @@ def _minimise_in(region: Polyhedron, hessian: Sparse, linear: Vector, units: Vec
     hessian, linear, size = hessian / money, linear / money, region.size
 
     # Far bounds ruin an interior-point method's accuracy, so they are left out unless they matter.
-    for far in (_FAR, np.inf):
-        x, multipliers, status = _clarabel(constraints, lower, upper, far, hessian, linear)
+    for accuracy, far in product(_ACCURACIES, (_FAR, np.inf)):
+        x, multipliers, status = _clarabel(constraints, lower, upper, far, hessian, linear, accuracy)
         values, room = constraints @ x, 1e-6 * (1 + largest(x))
         if status.endswith("Solved") and (values >= lower - room).all() and (values <= upper + room).all():
             # Where costs are nearly flat, it stops well short of the constraints that are only just active.
@@ -50,13 +52,13 @@ def _minimise_in(region: Polyhedron, hessian: Sparse, linear: Vector, units: Vec
 
 
 def _clarabel(
-    constraints: Sparse, lower: Vector, upper: Vector, far: float, hessian: Sparse, linear: Vector
+    constraints: Sparse, lower: Vector, upper: Vector, far: float, hessian: Sparse, linear: Vector, accuracy: float
 ) -> tuple[Vector, Vector, str]:
     equal = np.flatnonzero(lower == upper)
     above, below = np.flatnonzero((lower != upper) & (upper < far)), np.flatnonzero((lower != upper) & (lower > -far))
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-7
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.triu(hessian)),

@@ -59,6 +59,7 @@ class State(Struct):
     progress: Progress
     greatest_length: float = 0.0
     first_price: float = 0.0
+    highest_price: float = 0.0
     strategy: Vector | None = None
 
 
@@ -167,7 +168,11 @@ class PriceConsensus:
         last, mean = iterate.last_motion(), iterate.mean_motion()
         change, in_power, in_price = iterate.last_errors()
         schedule, price, markup, highest_price = iterate.sizes()
-        price_scale = max(highest_price, in_price, 1e-3 * self.state.cluster_penalty.greatest_price)  # it may end at 0
+        # A price may end at zero, and cannot settle beyond what the rounding of powers does to it.
+        state, penalty = self.state, max(self.state.cluster_penalty.value, self.state.market_penalty.value)
+        state.highest_price = max(state.highest_price, highest_price)
+        in_price = max(0.0, in_price - _ROUNDING * (penalty * self._power_scale + highest_price))
+        price_scale = max(highest_price, in_price, 1e-3 * state.highest_price)
         self._cluster_figures[:] = ClusterFigures(mean.power, mean.price, schedule, price)
         self._world_figures[:] = WorldFigures(
             last_motion=self._weighed(last),
@@ -192,8 +197,7 @@ class PriceConsensus:
         length = max(math.sqrt(world.schedule), 1e-6 * state.greatest_length) or 1.0  # the answer may be zero
         residual = max(math.sqrt(world.schedule_change) / length, world.power_misfit)
         measured_at = progress.round - self._window
-        misfit = world.price_misfit if world.price_misfit > _ROUNDING else 0.0
-        error = max(_SAFETY * progress.distance_left(measured_at, residual), _PRICE_SAFETY * misfit)
+        error = max(_SAFETY * progress.distance_left(measured_at, residual), _PRICE_SAFETY * world.price_misfit)
         if error <= self._options.tolerance:
             progress.ending = Ending.CONVERGED
         state.first_price = state.first_price or math.sqrt(world.price)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from msgspec import Struct
 
 from agentnet.model.arrays import Vector
@@ -49,3 +50,13 @@ class Progress(Struct):
         self.windows += 1
         if len(self.history) > _MOST_SAMPLES:
             self.history, self.path, self.stride = self.history[::2], self.path[::2], 2 * self.stride
+
+
+def squared_drift_left(travels: list[Vector], position: Vector) -> float:
+    """The squared distance that entries will yet travel, each slowing down as it has over the last three windows."""
+    if len(travels) < 3:
+        return 0.0
+    earliest, earlier, latest = travels
+    slowing = np.maximum(np.abs(earliest - earlier), np.abs(earlier - latest))
+    left = latest**2 / (slowing + 1e-15 * (np.abs(position) + np.abs(latest)) + 1e-300)
+    return min(float(left @ left), 1e100)

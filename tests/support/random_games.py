@@ -137,3 +137,39 @@ class _Draw:
         available = rating * np.maximum(0, 2 * self.profile() - 0.9)
         cost = self.price * self.rng.uniform(0, 0.2) if self.chance(0.5) else 0.0
         return {"available": available.tolist(), "curtailment_cost": cost}, available * self.rng.uniform(0.3, 1)
+
+
+def degenerate_game(seed):
+    """Round figures, so that ties are everywhere: equal costs, free batteries, limits of zero and limits just met."""
+    rng = np.random.default_rng(seed)
+    slots, grids = int(rng.choice([1, 3, 8, 24])), []
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    for number in range(rng.integers(1, 4)):
+        grid, supply = {"name": f"m{number}"}, np.zeros(slots)
+        for name in map(str, range(rng.integers(1, 6))):
+            if (kind := pick("generator", "generator", "battery", "renewable")) == "generator":
+                least, ramp = pick(0, 0, 10), pick(None, None, 0, 10)
+                spec = {"a": pick(0, 0, 0.1), "b": pick(0, 10, 10, 20), "min": least, "max": least + pick(0, 20, 40)}
+                spec |= {} if ramp is None else {"ramp_up": ramp, "ramp_down": ramp}
+                moves = 10 * rng.integers(-1, 2, slots) * (ramp != 0)
+                supply += np.clip(pick(least, spec["max"]) + np.cumsum(moves), least, spec["max"])
+            elif kind == "battery":
+                capacity, efficiency = pick(0, 20, 40), pick(1, 1, 0.8)
+                spec = {"a": pick(0, 0, 0.01), "b": pick(0, 0, 1), "charge_max": pick(0, 10, 20), "discharge_max": 10}
+                spec |= {"capacity": capacity, "initial_energy": capacity * pick(0, 0.5, 1)}
+                spec |= {"charge_efficiency": efficiency, "final_tolerance": pick(0, 0, 100)}
+            else:
+                spec = {"available": (10 * rng.integers(0, 3, slots)).tolist(), "curtailment_cost": pick(0, 5)}
+                supply += np.multiply(spec["available"], pick(0, 1))
+            grid.setdefault(kind, []).append({"name": name, **spec})
+        bought = pick(0, 10, 30)
+        limits = pick({}, {"import_max": bought}, {"import_max": bought, "export_max": 0})
+        grids.append({**grid, **limits, "demand": (supply + bought).tolist()})
+    market = {
+        "slope": pick(0, 0.1),
+        "base_price": (10 * rng.integers(pick(-1, 0, 1), 3, slots) * pick(0, 1, 1)).tolist(),
+    }
+    return {"horizon": {"slots": slots}, "market": market, "microgrid": grids}
