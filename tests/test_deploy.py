@@ -14,7 +14,6 @@ from tests.support.network import DESK, HOSTS
 from tests.support.ssh_hosts import PLACEMENT, SshHosts
 
 both_methods = pytest.mark.parametrize("method", METHODS)
-NOT_SSH = "tcp sport != 22 tcp dport != 22"
 OUTAGE_SECONDS = 10  # the fault itself, not a wait for something
 
 
@@ -131,11 +130,12 @@ def test_a_host_is_cut_off_for_ten_seconds(hosts, sabotage, network, method):
 @both_methods
 def test_connections_are_cut_with_frames_in_flight(hosts, sabotage, network, method):
     run = held_run(hosts, sabotage, "--method", method)
-    before = network.connections("beta")
-    with network.filtered("beta", f"{NOT_SSH} tcp flags & rst == 0 counter reject with tcp reset"):
+    before = network.connections("beta")  # ssh's among them
+    with network.filtered("beta", "tcp flags & rst == 0 counter reject with tcp reset"):
         sabotage.cancel("hold")
         run.wait_for(lambda: len(before - network.connections("beta")) >= 6, "connections to break")
     assert_fault_free_answer(run, hosts, method)
+    assert not hosts.files("beta")
 
 
 @both_methods

@@ -98,6 +98,8 @@ class Fleet:
 
     def finish(self) -> None:
         """Call once the result is safe."""
+        for number in list(self._dial_at):
+            self._dial(number)
         for session in self._sessions:
             session.send(Finished())
 
@@ -108,10 +110,13 @@ class Fleet:
                 words = self._last_words.get(number, "")
                 raise RunError(f"{self._hosts[number].ssh} has been out of reach for {self._patience:g} s. {words}")
         for number in [number for number, due in self._dial_at.items() if due <= now]:
-            del self._dial_at[number]
-            self._sessions[session := SshSession(self._hosts[number], self._lines)] = number
-            assignment = self._assignments[number]
-            session.send(replace(assignment, resume=assignment.resume or self._starts[number] > 0))
+            self._dial(number)
+
+    def _dial(self, number: int) -> None:
+        del self._dial_at[number]
+        self._sessions[session := SshSession(self._hosts[number], self._lines)] = number
+        assignment = self._assignments[number]
+        session.send(replace(assignment, resume=assignment.resume or self._starts[number] > 0))
 
     def _lose(self, session: SshSession) -> None:
         number, host = self._sessions.pop(session), session.host

@@ -32,6 +32,7 @@ from agentnet.runtime.uplink import Contact
 from agentnet.runtime.watcher import Watcher
 
 _ASSIGNMENT_DEADLINE = 120.0
+_HANDOVER_SECONDS = 4.0
 
 
 class _Goodbye(Exception):
@@ -70,9 +71,9 @@ class HostSession:
         try:
             write_private_files(files, assignment.files)
             write_atomically({self._token_file: self._token.encode()})
-            for stale in (*home.glob("files-*"), *([] if assignment.resume else [home / "state"])):
-                if stale != files:
-                    shutil.rmtree(stale, ignore_errors=True)
+            _await_predecessors(home, files)
+            if not assignment.resume:
+                shutil.rmtree(home / "state", ignore_errors=True)
             self._supervise(assignment, files, home)
         finally:
             self._spawner.stop_children()
@@ -86,6 +87,7 @@ class HostSession:
 
     def _supervise(self, assignment: Assignment, files: Path, home: Path) -> None:
         jobs, contact = _jobs(assignment, files, home / "state")
+        self._listen(0)
         supervisor = Supervisor(
             self._spawner, briefs_for(jobs, self._spawner.folder, home / "events.log"), assignment.restarts
         )
@@ -116,7 +118,9 @@ class HostSession:
                 self._is_finished = isinstance(message, Finished)
                 if self._is_finished or not line:
                     raise _Goodbye
-                self._assignment = self._assignment or message
+                if isinstance(message, Assignment):
+                    self._assignment = message
+                    return  # it must take over from any earlier session, even if the run has finished meanwhile
         if time.monotonic() - self._heard_at > self._silence:
             raise RunError(f"heard nothing from deploy for {self._silence:g} s.")
 
@@ -135,6 +139,15 @@ class HostSession:
             for line in iter(self._outbox.get, None):
                 stream.write(line)
                 stream.flush()
+
+
+def _await_predecessors(home: Path, own_files: Path) -> None:
+    """An earlier session sees that it is replaced, and deletes its files last of all. A dead one never will."""
+    deadline = time.monotonic() + _HANDOVER_SECONDS
+    while (others := [path for path in home.glob("files-*") if path != own_files]) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    for path in others:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 def _jobs(
