@@ -35,7 +35,8 @@ class Run:
 
     @property
     def per_round(self):
-        return self.result["round_seconds"] / self.rounds
+        """The clock starts when the first round's frames are in, so it times one exchange fewer than the rounds."""
+        return self.result["round_seconds"] / (self.rounds - 1)
 
 
 def command(*arguments, during=None, out=None):

@@ -77,6 +77,7 @@ class AgentMachine:
         self.drops = Drops(role.name)
         self._sequence = self._echo = self._ticket = self._nudges = 0
         self._address, self._seconds = "", 0.0
+        self._counting_since: float | None = None
         self._exchange: Exchange | None = None
         self._report: Report | None = None
         self._marks: list[Mark] = []
@@ -124,6 +125,8 @@ class AgentMachine:
         """While running, take one round if its frames are here. Returns how many must come before the next."""
         exchange = self._exchange
         assert exchange
+        if self._counting_since is None and not exchange.lacking:  # until now, the links were still being made
+            self._counting_since = self._clock()
         if exchange.advance():
             self.moved_at, self._nudges = self._clock(), 0
             if exchange.is_over:
@@ -192,10 +195,11 @@ class AgentMachine:
 
     def _restore(self, state: Any, seconds: float) -> None:
         self._method.restore(codec.typed(state, type(self._method.state)))
-        self._seconds, self._counted_until = seconds, self._clock()
+        self._seconds, self._counting_since = seconds, None
 
     def _seconds_in_rounds(self) -> float:
-        return self._seconds + (self._clock() - self._counted_until if self.phase is Phase.RUNNING else 0.0)
+        since = self._counting_since if self.phase is Phase.RUNNING else None
+        return self._seconds + (0.0 if since is None else self._clock() - since)
 
     def _save(self, store: Store, mark: Mark) -> None:
         state = codec.plain(self._method.state)
