@@ -16,9 +16,11 @@ def sabotage(folder):
 
     def is_due(machine, what):
         """The planned value if this agent is to do `what`."""
-        path = folder / what
-        plan = json.loads(path.read_text()) if path.exists() else {}
-        return plan.get("value") if plan.get("agent") == machine._role.name else None
+        try:
+            plan = json.loads((folder / what).read_text())
+        except FileNotFoundError:  # its agent may take the plan away at any moment
+            return None
+        return plan["value"] if plan["agent"] == machine._role.name else None
 
     def die(what):
         (folder / what).rename(folder / f"{what}.done")
