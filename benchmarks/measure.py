@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -39,13 +40,14 @@ class Run:
         return self.result["round_seconds"] / (self.rounds - 1)
 
 
-def command(*arguments, during=None, out=None):
+def command(*arguments, during=None, out=None, silenced=False):
     """Time a whole `agentnet` command. `during(folder)` is called when its rounds begin, and its answer kept."""
     with tempfile.TemporaryDirectory() as folder:
         out, log = Path(out or folder), Path(out or folder, "events.log")
         words = [sys.executable, "-m", "agentnet", *map(str, arguments), "--out", str(out)]
+        env = os.environ | ({"PYTHONPATH": str(ROOT / "benchmarks/silenced")} if silenced else {})
         began = time.perf_counter()
-        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=env) as process:
             while process.poll() is None and not (log.exists() and "are ready" in log.read_text()):
                 time.sleep(0.01)  # the command's own patience bounds this wait
             start_up = time.perf_counter() - began

@@ -57,11 +57,12 @@ def methods(bench):
     yield "method", "rounds", "to 1e-3", "error", "command, s", "round, ms", "floor, ms", "ratio"
     path, seconds = cases.case_path("paper"), {}
     for method, repeats in ((PRICE_CONSENSUS, 5), (GRADIENT_TRACKING, 1)):
-        links, floors, runs = measure.frame_sizes(path, method), [], []
+        links, runs = measure.frame_sizes(path, method), []
+        floors = [measure.floor(links, 300) for _ in range(2)]
         for _ in range(repeats):
             floors.append(measure.floor(links, 300))
             runs.append(measure.command("run", path, "--method", method))
-        floors.append(measure.floor(links, 300))
+        floors += [measure.floor(links, 300) for _ in range(3)]
         cases.assert_solves(runs[0].result, "paper")
         # The iterates are the same in one process, where their error can be followed at no cost to the timing.
         rows = cases.play(cases.case("paper"), method, record_path=True, max_rounds=6000)["convergence"]
@@ -92,9 +93,11 @@ def scale(bench):
             for method in METHODS:
                 limit = limits.get((agents, method), 5000)
                 links = measure.frame_sizes(path, method)
-                floor = measure.floor(links, min(limit, 15_000 // agents))
+                measure_floor = partial(measure.floor, links, min(limit, 15_000 // agents))
                 options = "--method", method, "--max-rounds", limit, "--patience", 600
+                floor_before = measure_floor()
                 run = measure.command("run", path, *options, during=measure.peak_megabytes)
+                floor = (floor_before + measure_floor()) / 2
                 if (slots, method) == (24, PRICE_CONSENSUS):
                     cases.assert_solves(run.result, name)
                 sent = np.mean([sum(own.values()) for own in links]) / 1000
@@ -134,18 +137,16 @@ def random(bench):
 
 
 def overheads(bench):
-    """The rounds' time on `paper` with a feature and without it: medians of runs that take turns."""
-    yield "feature", "method", "with, ms", "without, ms", "ratio"
+    """A round of `paper` with a feature, against one with no checkpoints, heartbeats or snapshots. Runs take turns."""
+    yield "method", "feature", "with, ms", "bare, ms", "median ratio", "quartiles"
     for method in METHODS:
-        run = partial(measure.command, "run", "paper", "--method", method, "--max-rounds", 300)
-        variants = {"usual": run, "checkpoints": partial(run, "--no-checkpoints"), "monitor": partial(_watched, run)}
-        times = {name: [] for name in variants}
-        for _ in range(9 if method == PRICE_CONSENSUS else 3):
-            for name, variant in variants.items():
-                times[name].append(variant().per_round)
-        usual, bare, watched = map(median, times.values())
-        for feature, more, less in (("checkpoints", usual, bare), ("a monitor, with its page", watched, usual)):
-            yield feature, method, milliseconds(more), milliseconds(less), f"{more / less:.2f}"
+        run = partial(measure.command, "run", "paper", "--method", method, "--max-rounds", 210)
+        unsaved = partial(run, "--no-checkpoints")
+        variants = run, partial(unsaved, silenced=True), partial(_watched, unsaved)
+        usual, bare, watched = np.transpose([[variant().per_round for variant in variants] for _ in range(15)])
+        for feature, times in (("checkpoints and heartbeats", usual), ("heartbeats, and a monitor's page", watched)):
+            low, middle, high = (f"{ratio:.2f}" for ratio in np.percentile(times / bare, (25, 50, 75)))
+            yield method, feature, milliseconds(median(times)), milliseconds(median(bare)), middle, f"{low} to {high}"
 
 
 def _watched(run):
