@@ -11,6 +11,7 @@ from agentnet.model.ledger import Sample
 from agentnet.model.options import Options
 from agentnet.runtime.attendance import Health
 from agentnet.runtime.snapshot import AgentView, Billboard, Snapshot
+from agentnet.views.monitor_output import MonitorOutput
 from agentnet.views.reading import Reader, rounds_left
 from agentnet.views.terminal import screen
 from tests.support import cases
@@ -21,6 +22,10 @@ def objects(monitor):
     return [json.loads(line) for line in monitor.stdout.splitlines(keepends=True) if line.endswith("\n")]
 
 
+def sampled_rounds(lines):
+    return [sample["round"] for line in lines for sample in line["history"]]
+
+
 def test_monitors_come_late_stop_and_die_without_changing_the_result(shell, sabotage):
     sabotage.plan("hold", 50)
     run = shell.start("run", "small", "--out", "out")
@@ -28,8 +33,8 @@ def test_monitors_come_late_stop_and_die_without_changing_the_result(shell, sabo
     as_json, plain, stopped, killed = (shell.start("monitor", "out", *more) for more in (["--json"], [], [], []))
     for monitor in (plain, stopped, killed):
         monitor.wait_for(lambda monitor=monitor: "for mg1/g2" in monitor.stdout, "word of who is waited for")
-    first = as_json.wait_for(lambda: objects(as_json), "a line")[0]
-    assert [sample["round"] for sample in first["history"]] == [10, 20, 30, 40]
+    as_json.wait_for(lambda: 40 in sampled_rounds(objects(as_json)), "the history")
+    assert sampled_rounds(objects(as_json)) == [10, 20, 30, 40]
     stopped.process.send_signal(signal.SIGSTOP)
     killed.process.kill()
     sabotage.cancel("hold")
@@ -80,6 +85,17 @@ def test_a_monitor_reports_a_run_that_ends_without_a_result(shell, sabotage):
 
 def falling(count):
     return [Sample(10 * n, math.exp(-n / 10) / 100, math.exp(-n / 10), 1.0) for n in range(1, count)]
+
+
+def test_json_lines_give_each_sample_once_through_a_late_history_and_a_rollback(capsys):
+    scenario = cases.scenario_of(cases.case("small"))
+    billboard = Billboard("small", scenario.roster, Options("price-consensus"), scenario.setting)
+    output = MonitorOutput(as_json=True)
+    for health, count in ((Health.OK, 0), (Health.SLOW, 5), (Health.LOST, 3), (Health.OK, 7)):
+        agents = [AgentView(health)] * len(scenario.roster.agents)
+        output.show(Snapshot(10 * count, 1.0, True, falling(count), agents, [{}] * 2, billboard=billboard))
+    lines = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [sampled_rounds([line]) for line in lines] == [[], [10, 20, 30, 40], [], [50, 60]]
 
 
 def test_the_rounds_left_follow_the_rate():

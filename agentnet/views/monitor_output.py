@@ -27,6 +27,7 @@ class MonitorOutput:
         )
         self._printed_at = -math.inf
         self._printed_state: object = None
+        self._last_sample_round = -1
 
     def __enter__(self) -> Self:
         if self._live:
@@ -49,12 +50,18 @@ class MonitorOutput:
         if state == self._printed_state and time.monotonic() - self._printed_at < _LINE_EVERY:
             return
         if self._as_json:
-            history = {} if self._printed_state else {"history": [msgspec.structs.asdict(s) for s in snapshot.history]}
-            print(json_line(msgspec.structs.asdict(reading) | history), flush=True)
+            print(json_line(msgspec.structs.asdict(reading) | {"history": self._new_samples(snapshot)}), flush=True)
         else:
             line = "; ".join([reading.headline, *reading.troubles])
             print("".join(letter if letter.isprintable() else " " for letter in line), flush=True)
         self._printed_at, self._printed_state = time.monotonic(), state
+
+    def _new_samples(self, snapshot: Snapshot) -> list[dict[str, object]]:
+        """A coordinator's history lags by a heartbeat, so the first snapshot may not have all that came before it."""
+        samples = [sample for sample in snapshot.history if sample.round > self._last_sample_round]
+        if samples:
+            self._last_sample_round = samples[-1].round
+        return [msgspec.structs.asdict(sample) for sample in samples]
 
     def show_result(self, result: AnyResult, folder: Path) -> None:
         if self._live:
