@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         Simplex,
     )
     from agentnet.api.running import load, run, solve
-    from agentnet.model.game_result import GameResult
+    from agentnet.model.general.result import GameResult
     from agentnet.model.result import Result
 else:
 

@@ -7,9 +7,9 @@ from agentnet.errors import RunError
 from agentnet.files.result_files import load_result
 from agentnet.files.run_folder import RunFolder
 from agentnet.model.assembly import AnyResult
-from agentnet.runtime import codec
-from agentnet.runtime.snapshot import Snapshot
-from agentnet.runtime.uplink import Contact
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.snapshot import Snapshot
+from agentnet.runtime.transport.uplink import Contact
 from agentnet.runtime.watcher import ASK_EVERY, Watcher
 
 

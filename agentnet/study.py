@@ -14,25 +14,25 @@ from agentnet.files.result_files import load_result, render_files
 from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
 from agentnet.files.values import Provenance
-from agentnet.methods.central import solve_potential
-from agentnet.methods.central_gradient import solve_by_projected_gradient
-from agentnet.methods.feasibility import require_feasible
-from agentnet.methods.monotonicity import warn_unless_monotone
+from agentnet.methods.central.feasibility import require_feasible
+from agentnet.methods.central.monotonicity import warn_unless_monotone
+from agentnet.methods.central.potential import solve_potential
+from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
 from agentnet.methods.registry import create_method, create_player
 from agentnet.model.assembly import AnyResult, assemble, with_reference_errors
-from agentnet.model.game import GeneralGame
+from agentnet.model.general.game import GeneralGame
 from agentnet.model.ledger import Outcome
+from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.options import Options
 from agentnet.model.problem import Problem, choose_method, essence
 from agentnet.model.result import summarise
-from agentnet.model.scenario import Scenario
-from agentnet.runtime import codec
 from agentnet.runtime.in_process import run_in_process
 from agentnet.runtime.local.briefs import Site, write_briefs
 from agentnet.runtime.local.spawning import Spawner
 from agentnet.runtime.local.supervisor import Supervisor
-from agentnet.runtime.snapshot import Billboard, Snapshot, snapshot_in_process
-from agentnet.runtime.sockets import raise_descriptor_limit
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.snapshot import Billboard, Snapshot, snapshot_in_process
+from agentnet.runtime.transport.sockets import raise_descriptor_limit
 from agentnet.runtime.watcher import ASK_EVERY, Watcher
 from agentnet.views.web.report import REPORT_FILE, render_report
 

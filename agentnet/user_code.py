@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from agentnet.errors import InputError, RunError, suggestion
-from agentnet.model.game import Code
+from agentnet.model.general.game import Code
 
 _loaded: dict[tuple[Path, str], ModuleType] = {}
 _being_loaded: list[str] = []

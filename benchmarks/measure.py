@@ -16,8 +16,8 @@ import psutil
 from agentnet.files.scenario_file import load_scenario
 from agentnet.methods.registry import create_method
 from agentnet.model.options import Options
-from agentnet.runtime import codec
-from agentnet.runtime.messages import Round
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.messages import Round
 
 ROOT = Path(__file__).parent.parent
 DEADLINE = 3600

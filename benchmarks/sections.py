@@ -21,7 +21,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 
 from agentnet.defaults import GRADIENT_TRACKING, METHODS, PRICE_CONSENSUS
-from agentnet.model import topologies
+from agentnet.model.network import topologies
 from benchmarks import measure
 from tests.support import cases, random_games, series_files, simulation
 

@@ -12,8 +12,8 @@ from agentnet.api.problems import Game, Scenario, StrPath
 from agentnet.errors import InputError
 from agentnet.files.run_folder import RunFolder
 from agentnet.model.assembly import AnyResult
-from agentnet.model.game import GeneralGame
-from agentnet.model.game_result import GameResult
+from agentnet.model.general.game import GeneralGame
+from agentnet.model.general.result import GameResult
 from agentnet.model.options import Options
 from agentnet.model.problem import Problem, choose_method
 from agentnet.model.result import Result

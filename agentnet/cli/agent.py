@@ -33,15 +33,15 @@ def agent(
 ) -> None:
     """Play one agent from its private FILE. Started again after a crash, it goes on from its checkpoints."""
     from agentnet.deployment.agent_file import load_agent_file
-    from agentnet.methods.feasibility import require_feasible_part
+    from agentnet.methods.central.feasibility import require_feasible_part
     from agentnet.model.ledger import Ending
-    from agentnet.runtime.addresses import Address
     from agentnet.runtime.agent import Agent, AgentSetup
     from agentnet.runtime.checkpoints import FolderStore
     from agentnet.runtime.coordinator import failure_as_error
-    from agentnet.runtime.peer_links import Listening
-    from agentnet.runtime.roles import role_of
-    from agentnet.runtime.sockets import raise_descriptor_limit
+    from agentnet.runtime.protocol.roles import role_of
+    from agentnet.runtime.transport.addresses import Address
+    from agentnet.runtime.transport.peer_links import Listening
+    from agentnet.runtime.transport.sockets import raise_descriptor_limit
 
     own = load_agent_file(file)
     require_feasible_part(own.part)

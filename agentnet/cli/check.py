@@ -10,7 +10,7 @@ def check(source: str, as_json: bool) -> None:
     """Read a scenario, and show what was read or all that is wrong with it."""
     from agentnet.files.documents import problem_document
     from agentnet.files.values import Provenance
-    from agentnet.model.game import GeneralGame
+    from agentnet.model.general.game import GeneralGame
     from agentnet.study import load_checked, try_user_code
     from agentnet.views.description import print_description
     from agentnet.views.wording import json_line

@@ -45,13 +45,13 @@ def coordinator(
     from agentnet.files.run_folder import RunFolder, default_folder
     from agentnet.model.options import Options
     from agentnet.model.problem import choose_method
-    from agentnet.runtime import codec
-    from agentnet.runtime.addresses import Address
     from agentnet.runtime.coordinator import Coordinator
-    from agentnet.runtime.messages import Dismiss, Failure
-    from agentnet.runtime.security import KeyPair
-    from agentnet.runtime.sockets import raise_descriptor_limit
-    from agentnet.runtime.uplink import Contact
+    from agentnet.runtime.protocol import codec
+    from agentnet.runtime.protocol.messages import Dismiss, Failure
+    from agentnet.runtime.transport.addresses import Address
+    from agentnet.runtime.transport.security import KeyPair
+    from agentnet.runtime.transport.sockets import raise_descriptor_limit
+    from agentnet.runtime.transport.uplink import Contact
     from agentnet.views.progress_bar import ProgressBar
 
     public = load_public_game(file)

@@ -43,7 +43,7 @@ def deploy(
     from agentnet.files.run_folder import RunFolder, default_folder
     from agentnet.model.options import Options
     from agentnet.model.problem import choose_method
-    from agentnet.runtime import codec
+    from agentnet.runtime.protocol import codec
     from agentnet.views.progress_bar import ProgressBar
 
     options.refuse_both(resume, overwrite)

@@ -14,7 +14,7 @@ from agentnet.errors import InputError
 def keygen(file: Path) -> None:
     """Write a new key pair to FILE, which only you can read, and print its public key."""
     from agentnet.deployment.key_file import create_private_file, key_file_content
-    from agentnet.runtime.security import KeyPair
+    from agentnet.runtime.transport.security import KeyPair
 
     keys = KeyPair.generate()
     create_private_file(file, key_file_content(keys))
@@ -43,7 +43,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
         write_private_files,
     )
     from agentnet.model.problem import choose_method
-    from agentnet.runtime.addresses import Address
+    from agentnet.runtime.transport.addresses import Address
     from agentnet.study import load_checked
 
     scenario = load_checked(source)

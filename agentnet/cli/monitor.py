@@ -14,7 +14,7 @@ from agentnet.cli import options, web
 from agentnet.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from agentnet.runtime.uplink import Contact
+    from agentnet.runtime.transport.uplink import Contact
 
 
 @click.command()
@@ -47,7 +47,7 @@ def monitor(
     from agentnet.files.run_folder import RunFolder
     from agentnet.following import follow_coordinator, follow_folder
     from agentnet.model.assembly import AnyResult
-    from agentnet.runtime.snapshot import Snapshot
+    from agentnet.runtime.protocol.snapshot import Snapshot
     from agentnet.views.monitor_output import MonitorOutput
 
     news: Iterator[Snapshot | AnyResult]

@@ -63,7 +63,7 @@ def run(
         from agentnet.files.run_folder import RunFolder, default_folder
         from agentnet.model.options import Options
         from agentnet.model.problem import choose_method
-        from agentnet.runtime.snapshot import Snapshot
+        from agentnet.runtime.protocol.snapshot import Snapshot
         from agentnet.views.progress_bar import ProgressBar
 
         scenario = study.load_checked(source)

@@ -16,7 +16,7 @@ address = click.option(
 
 
 def serve(stack: contextlib.ExitStack, text: str) -> "LiveServer":
-    from agentnet.runtime.addresses import Address
+    from agentnet.runtime.transport.addresses import Address
     from agentnet.views.web.server import LiveServer
 
     host, port = Address.parse(text)

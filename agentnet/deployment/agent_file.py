@@ -14,11 +14,11 @@ from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.scenario_file import read_market
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import ValueReader
-from agentnet.model.game import GamePart
+from agentnet.model.general.game import GamePart
+from agentnet.model.microgrid.scenario import DevicePart
+from agentnet.model.microgrid.setting import Setting
+from agentnet.model.microgrid.units import Units
 from agentnet.model.problem import Part, choose_method
-from agentnet.model.scenario import DevicePart
-from agentnet.model.setting import Setting
-from agentnet.model.units import Units
 
 FORMAT = 1
 

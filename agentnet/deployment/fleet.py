@@ -20,9 +20,9 @@ from agentnet.model.problem import Problem
 from agentnet.runtime.coordinator import failure_as_error
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.local.child import Collected, Failed
-from agentnet.runtime.messages import HEARTBEAT
-from agentnet.runtime.snapshot import Snapshot
-from agentnet.runtime.uplink import Contact
+from agentnet.runtime.protocol.messages import HEARTBEAT
+from agentnet.runtime.protocol.snapshot import Snapshot
+from agentnet.runtime.transport.uplink import Contact
 
 log = logging.getLogger(__name__)
 

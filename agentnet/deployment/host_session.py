@@ -20,15 +20,15 @@ from agentnet.deployment.session_lines import Assignment, Finished, FromHost, Ne
 from agentnet.deployment.splitting import COORDINATOR_KEY, MONITOR_KEY, PUBLIC_FILE, write_private_files
 from agentnet.errors import AgentnetError, InputError, RunError
 from agentnet.files.atomic import write_atomically
-from agentnet.runtime.addresses import Address
 from agentnet.runtime.agent import AgentSetup
 from agentnet.runtime.local.briefs import COORDINATOR, briefs_for
 from agentnet.runtime.local.child import AgentJob, Collected, CoordinatorJob, Failed
 from agentnet.runtime.local.spawning import Spawner
 from agentnet.runtime.local.supervisor import Supervisor
-from agentnet.runtime.messages import Failure
-from agentnet.runtime.peer_links import Listening
-from agentnet.runtime.uplink import Contact
+from agentnet.runtime.protocol.messages import Failure
+from agentnet.runtime.transport.addresses import Address
+from agentnet.runtime.transport.peer_links import Listening
+from agentnet.runtime.transport.uplink import Contact
 from agentnet.runtime.watcher import Watcher
 
 _ASSIGNMENT_DEADLINE = 120.0

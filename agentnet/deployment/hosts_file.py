@@ -8,8 +8,8 @@ from agentnet import defaults
 from agentnet.deployment.public_file import read_address
 from agentnet.errors import listed, suggestion
 from agentnet.files.tables import Table, read_toml
-from agentnet.model.roster import Roster
-from agentnet.runtime.addresses import Address
+from agentnet.model.network.roster import Roster
+from agentnet.runtime.transport.addresses import Address
 
 FORMAT = 1
 

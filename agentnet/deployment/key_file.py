@@ -11,7 +11,7 @@ from zmq.utils import z85
 
 from agentnet.errors import InputError
 from agentnet.files.tables import Table, read_toml
-from agentnet.runtime.security import KeyPair
+from agentnet.runtime.transport.security import KeyPair
 
 log = logging.getLogger(__name__)
 

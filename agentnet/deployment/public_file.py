@@ -18,19 +18,19 @@ from agentnet.files.scenario_file import read_market, read_units
 from agentnet.files.tables import MAX_AGENTS, Table, read_toml
 from agentnet.files.values import ValueReader
 from agentnet.model.assembly import AnyResult, assemble
-from agentnet.model.game import layout_of, layout_terms
+from agentnet.model.general.game import layout_of, layout_terms
 from agentnet.model.ledger import Outcome
+from agentnet.model.microgrid.scenario import public_terms
+from agentnet.model.microgrid.setting import Setting
+from agentnet.model.network.roster import Cluster, Roster
 from agentnet.model.options import Options
 from agentnet.model.problem import choose_method
 from agentnet.model.result import summarise
-from agentnet.model.roster import Cluster, Roster
-from agentnet.model.scenario import public_terms
-from agentnet.model.setting import Setting
-from agentnet.runtime.addresses import Address
-from agentnet.runtime.coordinator_machine import Charter
-from agentnet.runtime.roles import shared_digests
-from agentnet.runtime.snapshot import Billboard
-from agentnet.runtime.uplink import Contact
+from agentnet.runtime.protocol.coordinator_machine import Charter
+from agentnet.runtime.protocol.roles import shared_digests
+from agentnet.runtime.protocol.snapshot import Billboard
+from agentnet.runtime.transport.addresses import Address
+from agentnet.runtime.transport.uplink import Contact
 
 FORMAT = 1
 

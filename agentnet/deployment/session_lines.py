@@ -11,9 +11,9 @@ from msgspec import Struct
 
 from agentnet.errors import RunError
 from agentnet.model.options import Options
-from agentnet.runtime import codec
 from agentnet.runtime.local.child import Collected, Failed
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.snapshot import Snapshot
 
 _MARK = b"agentnet:"
 HEARTBEAT_LINE = b"\n"

@@ -13,11 +13,11 @@ from agentnet.deployment.public_file import CoordinatorEntry, PublicGame
 from agentnet.errors import InputError
 from agentnet.files.sheets.sheet import MAX_BYTES
 from agentnet.files.text import read_bytes
-from agentnet.model.game import CustomCost, GamePart
+from agentnet.model.general.game import CustomCost, GamePart
 from agentnet.model.problem import Part, Problem
-from agentnet.runtime.addresses import Address
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
-from agentnet.runtime.security import KeyPair
+from agentnet.runtime.transport.addresses import Address
+from agentnet.runtime.transport.security import KeyPair
 
 PUBLIC_FILE, COORDINATOR_KEY, MONITOR_KEY, AGENTS_FOLDER = "public.toml", "coordinator.key", "monitor.key", "agents"
 

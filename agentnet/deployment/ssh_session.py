@@ -10,7 +10,7 @@ import threading
 from agentnet.deployment.hosts_file import Host
 from agentnet.deployment.session_lines import HEARTBEAT_LINE, ToHost, as_line
 from agentnet.errors import RunError
-from agentnet.runtime.messages import HEARTBEAT
+from agentnet.runtime.protocol.messages import HEARTBEAT
 
 # The host's own options come first, and ssh keeps the first value that it is given.
 _SSH_OPTIONS = ("-T", "-oBatchMode=yes", "-oConnectTimeout=10", "-oServerAliveInterval=5", "-oServerAliveCountMax=3")

@@ -13,7 +13,7 @@ from agentnet.files.sheets.numbers import is_number, read_number
 from agentnet.files.sheets.sheet import Row, Sheet, folded
 from agentnet.files.sheets.source_keys import read_source
 from agentnet.files.tables import Table
-from agentnet.model.devices import KINDS
+from agentnet.model.microgrid.devices import KINDS
 
 log = logging.getLogger(__name__)
 

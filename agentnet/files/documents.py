@@ -9,13 +9,13 @@ import numpy as np
 from agentnet.files.game_file import cluster_document, game_document
 from agentnet.files.graph_tables import graph_document
 from agentnet.files.scenario_file import FORMAT
-from agentnet.model.devices.base import Coefficients
-from agentnet.model.horizon import Horizon
 from agentnet.model.keys import Key
-from agentnet.model.market import Market
-from agentnet.model.microgrid import Microgrid
+from agentnet.model.microgrid.devices.base import Coefficients
+from agentnet.model.microgrid.grid import Microgrid
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.market import Market
+from agentnet.model.microgrid.scenario import DevicePart, Scenario
 from agentnet.model.problem import Part, Problem
-from agentnet.model.scenario import DevicePart, Scenario
 
 
 def problem_document(problem: Problem) -> dict[str, Any]:

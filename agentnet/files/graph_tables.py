@@ -5,9 +5,9 @@ from typing import Any
 
 from agentnet.errors import listed, suggestion
 from agentnet.files.tables import Table
-from agentnet.model import topologies
-from agentnet.model.graphs import Graph
-from agentnet.model.roster import Cluster, Roster
+from agentnet.model.network import topologies
+from agentnet.model.network.graphs import Graph
+from agentnet.model.network.roster import Cluster, Roster
 
 MAX_DEGREE = 64
 

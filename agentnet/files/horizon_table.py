@@ -8,8 +8,8 @@ import zoneinfo
 from agentnet.errors import suggestion
 from agentnet.files.sheets.stamps import read_stamps
 from agentnet.files.tables import Table
-from agentnet.model.horizon import Horizon, midnight
 from agentnet.model.keys import Key
+from agentnet.model.microgrid.horizon import Horizon, midnight
 
 MAX_SLOTS = 10_000
 SLOT_MINUTES = Key("slot_minutes", "minutes", "Length of a slot", 60.0, least=1e-3, most=1e6)

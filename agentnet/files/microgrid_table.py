@@ -8,9 +8,9 @@ from agentnet.files.device_table import device_entries
 from agentnet.files.result_files import load_result
 from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
-from agentnet.model.devices import KINDS, Device
-from agentnet.model.devices.base import Coefficients
-from agentnet.model.microgrid import Microgrid
+from agentnet.model.microgrid.devices import KINDS, Device
+from agentnet.model.microgrid.devices.base import Coefficients
+from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.result import Result
 
 

@@ -14,7 +14,7 @@ from agentnet.errors import InputError
 from agentnet.files.tables import Table
 from agentnet.files.text import read_bytes
 from agentnet.model.assembly import AnyResult
-from agentnet.model.game_result import GameResult
+from agentnet.model.general.result import GameResult
 from agentnet.model.result import FORMAT, ConvergenceRow, Result
 
 RESULT_FILE = "result.json"

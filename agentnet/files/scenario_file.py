@@ -10,11 +10,11 @@ from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import Provenance, ValueReader
-from agentnet.model.market import Market
+from agentnet.model.microgrid.market import Market
+from agentnet.model.microgrid.scenario import Scenario
+from agentnet.model.microgrid.units import Units
+from agentnet.model.network.roster import Cluster
 from agentnet.model.problem import Problem
-from agentnet.model.roster import Cluster
-from agentnet.model.scenario import Scenario
-from agentnet.model.units import Units
 
 FORMAT = 1
 _LONGEST_UNIT = 16

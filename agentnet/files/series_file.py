@@ -19,8 +19,8 @@ from agentnet.files.sheets.timed_rows import TimeColumns, TimedRow
 from agentnet.files.sheets.timeline import DAY_FIRST, LEAP_YEAR, MONTH_FIRST, Span, Timeline, Timing
 from agentnet.files.tables import Table
 from agentnet.model.arrays import Vector
-from agentnet.model.horizon import Horizon
 from agentnet.model.keys import Key
+from agentnet.model.microgrid.horizon import Horizon
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from agentnet.files.series_file import SeriesFiles
 from agentnet.files.sheets.numbers import is_number
 from agentnet.files.tables import Table
 from agentnet.model.arrays import Vector
-from agentnet.model.horizon import Horizon
 from agentnet.model.keys import Key
+from agentnet.model.microgrid.horizon import Horizon
 
 
 class Provenance(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from agentnet.methods.progress import Progress
+from agentnet.methods.agreement.progress import Progress
 from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
 

@@ -4,15 +4,15 @@ from functools import partial
 
 from agentnet.defaults import PRICE_CONSENSUS
 from agentnet.methods.base import Method
-from agentnet.methods.game_player import GamePlayer
-from agentnet.methods.gradient_tracking import GradientTracking, Player
-from agentnet.methods.microgrid_player import MicrogridPlayer
-from agentnet.methods.price_consensus import PriceConsensus
-from agentnet.model.game import GamePart
+from agentnet.methods.gradient_tracking.game_player import GamePlayer
+from agentnet.methods.gradient_tracking.method import GradientTracking, Player
+from agentnet.methods.gradient_tracking.microgrid_player import MicrogridPlayer
+from agentnet.methods.price_consensus.method import PriceConsensus
+from agentnet.model.general.game import GamePart
+from agentnet.model.microgrid.scenario import DevicePart
+from agentnet.model.network.roster import Seat
 from agentnet.model.options import Options
 from agentnet.model.problem import Part
-from agentnet.model.roster import Seat
-from agentnet.model.scenario import DevicePart
 from agentnet.user_code import load_function
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from agentnet.model.arrays import Vector
-from agentnet.model.game_result import GameResult, game_result
+from agentnet.model.general.result import GameResult, game_result
 from agentnet.model.ledger import Outcome
+from agentnet.model.microgrid.setting import Setting
+from agentnet.model.network.roster import Roster
 from agentnet.model.result import Result, RunSummary, microgrid_result
-from agentnet.model.roster import Roster
-from agentnet.model.setting import Setting
 
 AnyResult: TypeAlias = Result | GameResult
 

@@ -12,7 +12,7 @@ from typing import TypeAlias
 from msgspec import Struct
 
 from agentnet.model.arrays import Vector
-from agentnet.model.roster import Roster
+from agentnet.model.network.roster import Roster
 
 Series: TypeAlias = dict[str, Vector]
 Figures: TypeAlias = dict[str, float]

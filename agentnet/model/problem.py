@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from agentnet import defaults
 from agentnet.errors import InputError
-from agentnet.model.game import GamePart, GeneralGame
-from agentnet.model.scenario import DevicePart, Scenario
-from agentnet.model.setting import Setting
+from agentnet.model.general.game import GamePart, GeneralGame
+from agentnet.model.microgrid.scenario import DevicePart, Scenario
+from agentnet.model.microgrid.setting import Setting
 
 Problem: TypeAlias = Scenario | GeneralGame
 Part: TypeAlias = DevicePart | GamePart

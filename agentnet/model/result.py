@@ -8,11 +8,11 @@ from msgspec import Struct, field
 from msgspec.structs import asdict
 
 from agentnet.model.arrays import Vector, largest
-from agentnet.model.horizon import Horizon
 from agentnet.model.ledger import Ending, Outcome, Sample, tally
-from agentnet.model.roster import Roster
-from agentnet.model.setting import Setting
-from agentnet.model.units import Units
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.setting import Setting
+from agentnet.model.microgrid.units import Units
+from agentnet.model.network.roster import Roster
 
 FORMAT = 1
 

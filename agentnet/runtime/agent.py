@@ -12,13 +12,13 @@ import zmq
 from msgspec import Struct
 
 from agentnet.errors import AgentnetError, InputError, RunError, listed
-from agentnet.runtime import codec
-from agentnet.runtime.agent_machine import AgentMachine, Role
 from agentnet.runtime.checkpoints import FolderStore
-from agentnet.runtime.messages import HEARTBEAT, SILENCE, Dismiss, Failure, Order, Phase, Pulse
-from agentnet.runtime.peer_links import WAKE_MS, Listening, PeerLinks
-from agentnet.runtime.sockets import new_context
-from agentnet.runtime.uplink import Contact, Uplink
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.agent_machine import AgentMachine, Role
+from agentnet.runtime.protocol.messages import HEARTBEAT, SILENCE, Dismiss, Failure, Order, Phase, Pulse
+from agentnet.runtime.transport.peer_links import WAKE_MS, Listening, PeerLinks
+from agentnet.runtime.transport.sockets import new_context
+from agentnet.runtime.transport.uplink import Contact, Uplink
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from msgspec import Struct
 
 from agentnet.errors import InputError, RunError
 from agentnet.files.atomic import write_atomically
-from agentnet.model.roster import Seat
-from agentnet.runtime import codec
-from agentnet.runtime.messages import Mark
+from agentnet.model.network.roster import Seat
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.messages import Mark
 
 log = logging.getLogger(__name__)
 

@@ -12,15 +12,15 @@ from msgspec.structs import astuple
 
 from agentnet.errors import InputError, RunError
 from agentnet.model.ledger import Outcome
-from agentnet.runtime import codec
-from agentnet.runtime.addresses import Address, bind_endpoint
-from agentnet.runtime.coordinator_machine import Charter, CoordinatorMachine
-from agentnet.runtime.exchange import Drops
-from agentnet.runtime.messages import SILENCE, Dismiss, Failure, Noted, Order, Phase, Pulse, Request, Status
-from agentnet.runtime.security import Gate, KeyPair
-from agentnet.runtime.snapshot import Snapshot, take_snapshot
-from agentnet.runtime.sockets import NO_BLOCK, bind, new_context, new_socket
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.coordinator_machine import Charter, CoordinatorMachine
+from agentnet.runtime.protocol.exchange import Drops
+from agentnet.runtime.protocol.messages import SILENCE, Dismiss, Failure, Noted, Order, Phase, Pulse, Request, Status
+from agentnet.runtime.protocol.snapshot import Snapshot, take_snapshot
 from agentnet.runtime.telemetry import Telemetry
+from agentnet.runtime.transport.addresses import Address, bind_endpoint
+from agentnet.runtime.transport.security import Gate, KeyPair
+from agentnet.runtime.transport.sockets import NO_BLOCK, bind, new_context, new_socket
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from agentnet.methods.base import Method
 from agentnet.model.ledger import Outcome, tally
-from agentnet.model.roster import Roster
+from agentnet.model.network.roster import Roster
 
 
 class Lockstep:

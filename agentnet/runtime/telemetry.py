@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from agentnet.runtime import codec
-from agentnet.runtime.messages import SILENCE, Dismiss
-from agentnet.runtime.snapshot import Billboard, Snapshot
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.messages import SILENCE, Dismiss
+from agentnet.runtime.protocol.snapshot import Billboard, Snapshot
 
 _SECONDS_PER_AGENT = 0.002  # a snapshot's cost grows with the game, so large games get fewer
 _FRESH_SECONDS = 0.2

@@ -6,11 +6,11 @@ from typing import Self
 from msgspec.structs import replace
 
 from agentnet.errors import RunError
-from agentnet.runtime import codec
-from agentnet.runtime.messages import Watch
-from agentnet.runtime.snapshot import Billboard, Snapshot
-from agentnet.runtime.sockets import new_context
-from agentnet.runtime.uplink import Contact, Uplink
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.messages import Watch
+from agentnet.runtime.protocol.snapshot import Billboard, Snapshot
+from agentnet.runtime.transport.sockets import new_context
+from agentnet.runtime.transport.uplink import Contact, Uplink
 
 ASK_EVERY = 0.25
 

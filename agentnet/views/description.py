@@ -9,12 +9,12 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from agentnet.files.values import Provenance
-from agentnet.methods.monotonicity import monotonicity
-from agentnet.model.game import CustomCost, GeneralGame
-from agentnet.model.graphs import Graph
+from agentnet.methods.central.monotonicity import monotonicity
+from agentnet.model.general.game import CustomCost, GeneralGame
+from agentnet.model.microgrid.scenario import Scenario
+from agentnet.model.network.graphs import Graph
+from agentnet.model.network.roster import Roster
 from agentnet.model.problem import Problem
-from agentnet.model.roster import Roster
-from agentnet.model.scenario import Scenario
 from agentnet.views.wording import amount, with_unit
 
 

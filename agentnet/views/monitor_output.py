@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 
 from agentnet.model.assembly import AnyResult
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.views.closing_table import print_closing_table
 from agentnet.views.reading import Reader
 from agentnet.views.terminal import screen

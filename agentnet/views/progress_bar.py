@@ -7,7 +7,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.views.reading import Reader
 
 _LINE_EVERY = 5.0

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from agentnet.errors import listed
 from agentnet.model.ledger import Sample
-from agentnet.runtime.attendance import Health
-from agentnet.runtime.snapshot import Billboard, Snapshot
+from agentnet.runtime.protocol.attendance import Health
+from agentnet.runtime.protocol.snapshot import Billboard, Snapshot
 
 _RATE_SECONDS = 5.0
 WORST_FIRST = (Health.LOST, Health.ABSENT, Health.SLOW, Health.WAITING, Health.OK)

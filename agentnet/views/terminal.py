@@ -6,7 +6,7 @@ from rich.console import Console, Group
 from rich.text import Text
 
 from agentnet.model.ledger import Sample
-from agentnet.runtime.attendance import Health
+from agentnet.runtime.protocol.attendance import Health
 from agentnet.views.reading import WORST_FIRST, ClusterReading, Reading, health_in_words
 from agentnet.views.wording import amount
 

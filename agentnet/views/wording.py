@@ -8,7 +8,7 @@ import numpy as np
 from agentnet.defaults import PRICE_CONSENSUS
 from agentnet.errors import listed
 from agentnet.model.assembly import AnyResult
-from agentnet.model.game_result import GameResult
+from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
 from agentnet.model.result import RunSummary
 

@@ -1,7 +1,7 @@
 """On PYTHONPATH, this takes the heartbeats and the snapshots out of a run's rounds, so that their cost shows."""
 
-from agentnet.runtime.agent_machine import AgentMachine
-from agentnet.runtime.messages import HEARTBEAT, Phase
+from agentnet.runtime.protocol.agent_machine import AgentMachine
+from agentnet.runtime.protocol.messages import HEARTBEAT, Phase
 from agentnet.runtime.watcher import Watcher
 
 

@@ -8,12 +8,13 @@ from unittest import mock
 from agentnet import study
 from agentnet.defaults import METHODS
 from agentnet.model.options import Options
-from agentnet.runtime import checkpoints, codec
-from agentnet.runtime.agent_machine import AgentMachine
-from agentnet.runtime.coordinator_machine import Charter, CoordinatorMachine
-from agentnet.runtime.messages import Order, Phase, Request
-from agentnet.runtime.roles import role_of, shared_digests
-from agentnet.runtime.snapshot import Billboard
+from agentnet.runtime import checkpoints
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.agent_machine import AgentMachine
+from agentnet.runtime.protocol.coordinator_machine import Charter, CoordinatorMachine
+from agentnet.runtime.protocol.messages import Order, Phase, Request
+from agentnet.runtime.protocol.roles import role_of, shared_digests
+from agentnet.runtime.protocol.snapshot import Billboard
 from tests.support import cases, oracle
 
 STORM_SECONDS, DEADLINE_SECONDS = 150, 3000

@@ -17,7 +17,7 @@ from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.sheet import Row, Sheet
 from agentnet.files.sheets.stamps import DAY, Day
 from agentnet.files.sheets.timed_rows import TimedRow
-from agentnet.model.horizon import Horizon, midnight
+from agentnet.model.microgrid.horizon import Horizon, midnight
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 LEAP_YEAR = 2000  # stands in where a file and a scenario both name no year

@@ -8,13 +8,13 @@ from pathlib import Path
 from agentnet.model.options import Options
 from agentnet.model.problem import Part, Problem
 from agentnet.runtime.agent import AgentSetup
-from agentnet.runtime.coordinator_machine import Charter
 from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
-from agentnet.runtime.peer_links import Listening
-from agentnet.runtime.roles import shared_digests
-from agentnet.runtime.security import KeyPair
-from agentnet.runtime.snapshot import Billboard
-from agentnet.runtime.uplink import Contact
+from agentnet.runtime.protocol.coordinator_machine import Charter
+from agentnet.runtime.protocol.roles import shared_digests
+from agentnet.runtime.protocol.snapshot import Billboard
+from agentnet.runtime.transport.peer_links import Listening
+from agentnet.runtime.transport.security import KeyPair
+from agentnet.runtime.transport.uplink import Contact
 
 COORDINATOR = "coordinator"
 MONITOR = "monitor"

@@ -14,15 +14,15 @@ from msgspec import Struct
 from agentnet.errors import AgentnetError, InputError
 from agentnet.model.ledger import Outcome
 from agentnet.model.problem import Part
-from agentnet.runtime import codec
 from agentnet.runtime.agent import Agent, AgentSetup
 from agentnet.runtime.coordinator import Coordinator
-from agentnet.runtime.coordinator_machine import Charter
 from agentnet.runtime.local.spawning import LENGTH_BYTES
-from agentnet.runtime.messages import Failure, Order, Request
-from agentnet.runtime.roles import role_of
-from agentnet.runtime.security import KeyPair
-from agentnet.runtime.sockets import raise_descriptor_limit
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.coordinator_machine import Charter
+from agentnet.runtime.protocol.messages import Failure, Order, Request
+from agentnet.runtime.protocol.roles import role_of
+from agentnet.runtime.transport.security import KeyPair
+from agentnet.runtime.transport.sockets import raise_descriptor_limit
 
 
 class AgentJob(Struct, frozen=True, tag=True):

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from agentnet.errors import RunError
 from agentnet.model.ledger import Outcome
-from agentnet.runtime import codec
 from agentnet.runtime.coordinator import failure_as_error
 from agentnet.runtime.local.child import Brief, Collected, LastWords
 from agentnet.runtime.local.spawning import Child, Spawner
+from agentnet.runtime.protocol import codec
 
 _WATCH_SECONDS = 0.05
 

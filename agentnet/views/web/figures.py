@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from agentnet.model.arrays import Vector
-from agentnet.model.horizon import Horizon
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.units import Units
 from agentnet.model.result import ConvergenceRow
-from agentnet.model.units import Units
 from agentnet.views.web.page import Figure
 from agentnet.views.wording import with_unit
 

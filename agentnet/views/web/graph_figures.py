@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from agentnet.model.graphs import Edge
-from agentnet.model.roster import Roster
-from agentnet.runtime.attendance import Health
-from agentnet.runtime.snapshot import AgentView
+from agentnet.model.network.graphs import Edge
+from agentnet.model.network.roster import Roster
+from agentnet.runtime.protocol.attendance import Health
+from agentnet.runtime.protocol.snapshot import AgentView
 from agentnet.views.web.figures import colour, figure, label
 from agentnet.views.web.page import Figure
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agentnet.model.result import convergence_rows
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.views.reading import Reading, health_in_words
 from agentnet.views.web import figures
 from agentnet.views.web.graph_figures import graph_figures

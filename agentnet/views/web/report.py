@@ -6,9 +6,9 @@ import numpy as np
 
 from agentnet.model.arrays import Vector
 from agentnet.model.assembly import AnyResult
-from agentnet.model.devices import KINDS
-from agentnet.model.game_result import GameResult
+from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
+from agentnet.model.microgrid.devices import KINDS
 from agentnet.model.result import MicrogridResult, Result
 from agentnet.views.web import figures
 from agentnet.views.web.page import Block, Page, as_html, captioned, element, heading, table

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 from agentnet.errors import InputError
 from agentnet.model.assembly import AnyResult
-from agentnet.runtime.addresses import Address
-from agentnet.runtime.snapshot import Snapshot
+from agentnet.runtime.protocol.snapshot import Snapshot
+from agentnet.runtime.transport.addresses import Address
 from agentnet.views.reading import Reader
 from agentnet.views.web.live_page import WAITING_PAGE, live_page
 from agentnet.views.web.page import Page, as_html, as_json

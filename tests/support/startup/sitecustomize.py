@@ -10,7 +10,7 @@ from pathlib import Path
 
 def sabotage(folder):
     from agentnet.runtime import checkpoints
-    from agentnet.runtime.agent_machine import AgentMachine
+    from agentnet.runtime.protocol.agent_machine import AgentMachine
 
     checkpoints._SHORTEST_INTERVAL = 20
 

@@ -1,0 +1,1 @@
+"""How agents come to hold the same figures, and stop together."""

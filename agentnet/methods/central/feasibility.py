@@ -1,0 +1,138 @@
+"""Whether a scenario has any schedule and, if not, why: where, when, by how much and against which limit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from agentnet.errors import InputError, RunError, listed
+from agentnet.methods.numerics.interior_point import minimise
+from agentnet.methods.numerics.projections import as_polyhedron
+from agentnet.model.arrays import Vector
+from agentnet.model.general.game import PolyhedronSet
+from agentnet.model.microgrid.grid import Microgrid
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.scenario import DevicePart, Scenario
+from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.problem import Part, Problem
+
+_NEGLIGIBLE = 1e-8  # of the peak demand
+
+
+def require_feasible(problem: Problem) -> None:
+    parts: Mapping[str, Part] = problem.parts()
+    problems = [text for cluster in problem.roster.clusters for text in _cluster_problems(parts[cluster.agents[0]])]
+    if not problems and isinstance(problem, Scenario) and problem.market.has_limits:
+        problems = _shared_limits(problem)
+    if problems:
+        raise InputError(*problems)
+
+
+def require_feasible_part(part: Part) -> None:
+    """What an owner can check alone."""
+    if problems := _cluster_problems(part):
+        raise InputError(*problems)
+
+
+def _cluster_problems(part: Part) -> list[str]:
+    if isinstance(part, DevicePart):
+        return _problems(part.microgrid, part.horizon)
+    if isinstance(part.region, PolyhedronSet):
+        size = part.strategy_size
+        try:
+            minimise(as_polyhedron(part.region), sparse.identity(size), np.zeros(size), np.ones(size))
+        except RunError:
+            return [f'cluster "{part.cluster}": no point keeps all the constraints of its set. Ease one of them.']
+    return []
+
+
+def _problems(grid: Microgrid, horizon: Horizon) -> list[str]:
+    """From the simplest explanation to the most involved."""
+    problems = [
+        f'{device.kind()} "{device.name}" is infeasible: {reason}'
+        for device in grid.devices
+        if (reason := device.impossibility(horizon))
+    ]
+    problems = problems + _slot_by_slot(grid, horizon) or _across_slots(grid, horizon)
+    return [f'microgrid "{grid.name}": {problem}' for problem in problems]
+
+
+def _slot_by_slot(grid: Microgrid, horizon: Horizon) -> list[str]:
+    least, most = np.sum([device.power_range(horizon) for device in grid.devices], axis=0)
+    noise, problems = _NEGLIGIBLE * grid.power_scale(horizon), []
+    if (short := grid.demand - most - grid.import_max).max() > noise:
+        slot = int(short.argmax())
+        problems.append(
+            f"infeasible in {_when(short, noise, horizon)}: short by {short[slot]:g}. Demand is {grid.demand[slot]:g}, "
+            f"but the devices give {most[slot]:g} at most and import_max is {grid.import_max[slot]:g}. "
+            "Raise one of those limits, or check the demand's unit."
+        )
+    if (excess := least - grid.demand - grid.export_max).max() > noise:
+        slot = int(excess.argmax())
+        problems.append(
+            f"infeasible in {_when(excess, noise, horizon)}: over by {excess[slot]:g}. The generators' min, less all "
+            f"charging, is {least[slot]:g}, but demand is {grid.demand[slot]:g} and export_max is "
+            f"{grid.export_max[slot]:g}. Lower a min, or raise export_max."
+        )
+    return problems
+
+
+def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
+    least, most = np.sum([device.power_range(horizon) for device in grid.devices], axis=0)
+    if (grid.demand - least <= grid.import_max).all() and (most - grid.demand <= grid.export_max).all():
+        return []  # the grid can make up for whatever the devices do
+    scale, slots = grid.power_scale(horizon), horizon.slots
+    region = grid.feasible_set(horizon)
+    short, excess, multipliers = _least_imbalance(region, np.full(region.size, scale), slots)
+    if max(short.max(), excess.max()) <= _NEGLIGIBLE * scale:
+        return []
+    ends = np.cumsum([len(device.feasible_set(horizon).row_lower) for device in grid.devices])
+    binding = [
+        f'{" and ".join(keys)} of "{device.name}"'
+        for device, own in zip(grid.devices, np.split(multipliers, ends), strict=False)
+        if (keys := device.binding_keys(own, horizon))
+    ]
+    return [
+        f"infeasible in {_when(miss, _NEGLIGIBLE * scale, horizon)}: {word} by {miss.max():g}, and by an energy of "
+        f"{horizon.hours * miss.sum():g} in all. Each slot could be met alone, but not one after another. "
+        f"Ease one of the limits that bind: {listed([limit, *binding])}."
+        for miss, word, limit in ((short, "short", "import_max"), (excess, "over", "export_max"))
+        if miss.max() > _NEGLIGIBLE * scale
+    ]
+
+
+def _shared_limits(scenario: Scenario) -> list[str]:
+    horizon, market, (joint, regions) = scenario.horizon, scenario.market, scenario.joint_set()
+    units = scenario.variable_scales(regions)
+    over_import, over_export, _ = _least_imbalance(joint, units, horizon.slots)
+    return [
+        f"[market]: {key} cannot be met in {_when(miss, _NEGLIGIBLE * units[-1], horizon)}: it is "
+        f"{limit[miss.argmax()]:g}, and with every device at its best the microgrids must {verb} {miss.max():g} more, "
+        f"an energy of {horizon.hours * miss.sum():g} in all. Raise it, or add {remedy}."
+        for key, limit, miss, verb, remedy in (
+            ("total_import_max", market.total_import_max, over_import, "buy", "generation or storage"),
+            ("total_export_max", market.total_export_max, over_export, "sell", "storage, or lower a generator's min"),
+        )
+        if miss.max() > _NEGLIGIBLE * units[-1]
+    ]
+
+
+def _least_imbalance(region: Polyhedron, units: Vector, slots: int) -> tuple[Vector, Vector, Vector]:
+    """The least that must be added to the last `slots` rows, and taken from them, and all rows' multipliers."""
+    spare, rows = Polyhedron.box(np.zeros(2 * slots), np.full(2 * slots, np.inf)), len(region.row_lower)
+    into_last = sparse.eye(rows, slots, slots - rows)
+    eased = replace(
+        Polyhedron.product([region, spare]), rows=sparse.hstack([region.rows, into_last, -into_last], "csr")
+    )
+    later_is_cheaper = np.tile(np.linspace(1, 0.999, slots), 2)  # so that the miss shows where the limits run out
+    linear = np.concatenate([np.zeros(region.size), later_is_cheaper])
+    no_curvature = sparse.csr_matrix((eased.size, eased.size))
+    x, multipliers = minimise(eased, no_curvature, linear, np.concatenate([units, np.full(2 * slots, units.max())]))
+    return x[-2 * slots : -slots], x[-slots:], multipliers
+
+
+def _when(miss: Vector, noise: float, horizon: Horizon) -> str:
+    """The worst slot, and any others."""
+    others = [str(slot + 1) for slot in np.flatnonzero(miss > noise) if slot != miss.argmax()]
+    return horizon.slot_name(int(miss.argmax())) + (f", and no worse in {listed(others)}" if others else "")

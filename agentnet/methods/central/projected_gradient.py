@@ -1,0 +1,70 @@
+"""The paper's central projected-gradient scheme, which needs no potential."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from agentnet.methods.gradient_tracking.method import Player, TrackingRounds
+from agentnet.model.arrays import Vector
+from agentnet.model.ledger import Outcome, tally
+from agentnet.model.network.graphs import Graph
+from agentnet.model.network.roster import Cluster, Roster
+from agentnet.model.options import Options
+
+
+def solve_by_projected_gradient(roster: Roster, players: Mapping[str, Player], options: Options) -> Outcome:
+    """Iterate x^h ← proj[x^h − α (1/N_h) Σ_i ∇_h f_i(x)] for all clusters at once.
+
+    That is gradient tracking by a single agent who holds the whole game, so it shares that method's
+    choice of step and its stopping rule.
+    """
+    began = time.perf_counter()
+    alone = Graph(1, ())
+    size = sum(cluster.strategy_size for cluster in roster.clusters)
+    (seat,) = Roster((Cluster("centre", ("centre",), alone, size),), alone).seats().values()
+    method = TrackingRounds(_WholeGame(roster, players), seat, options)
+    nobody = [np.empty((0, len(part))) for part in method.message()]
+    while (ending := method.progress.ending) is None:
+        method.step(*nobody)
+    seconds, joint, step = time.perf_counter() - began, method.state.estimate, method.state.step.value
+
+    contributions = {}
+    for cluster, block in zip(roster.clusters, _blocks(roster), strict=True):
+        pushed = joint[block] - step * method.state.gradient[block]
+        for name in cluster.agents:
+            players[name].project(pushed)  # each reads its prices off its own last projection
+            contributions[name] = players[name].contribution(joint, step)
+    totals = tally(roster, contributions)
+    figures = {name: players[name].settle(joint, totals[c.name]) for c in roster.clusters for name in c.agents}
+    return Outcome(ending, method.progress.round, seconds, method.progress.history, contributions, figures, {})
+
+
+def _blocks(roster: Roster) -> list[slice]:
+    ends = np.cumsum([cluster.strategy_size for cluster in roster.clusters]).tolist()
+    return [slice(end - cluster.strategy_size, end) for cluster, end in zip(roster.clusters, ends, strict=True)]
+
+
+class _WholeGame:
+    scale = np.inf
+
+    def __init__(self, roster: Roster, players: Mapping[str, Player]) -> None:
+        self._teams = [[players[name] for name in cluster.agents] for cluster in roster.clusters]
+        self._blocks = _blocks(roster)
+        self.margin = self._teams[0][0].margin
+
+    def start(self) -> Vector:
+        return np.concatenate([team[0].start() for team in self._teams])
+
+    def gradient(self, joint: Vector) -> Vector:
+        return np.concatenate([np.mean([player.gradient(joint) for player in team], axis=0) for team in self._teams])
+
+    def project(self, strategy: Vector) -> Vector:
+        pairs = zip(self._teams, self._blocks, strict=True)
+        return np.concatenate([team[0].project(strategy[block]) for team, block in pairs])
+
+    def lipschitz(self, joint: Vector) -> float:
+        return max(player.lipschitz(joint) for team in self._teams for player in team)
+
+    def strategy(self, joint: Vector) -> Vector:
+        return joint

@@ -1,0 +1,1 @@
+"""Projected gradient tracking, for any multi-cluster game."""

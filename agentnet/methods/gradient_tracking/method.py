@@ -1,0 +1,202 @@
+"""Projected gradient tracking (Zimmermann, Tatarenko, Willert and Adamy, arXiv 2202.12124)."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from msgspec import Struct
+
+from agentnet.methods.agreement.census import Census, window_length
+from agentnet.methods.agreement.progress import Progress, squared_drift_left
+from agentnet.methods.gradient_tracking.step_size import StepSize
+from agentnet.model.arrays import Matrix, Vector
+from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
+from agentnet.model.network.roster import Seat
+from agentnet.model.options import Options
+
+_STATIONARITY_SAFETY = 10.0
+_OVERFLOW = 1e100  # of a squared length, which must itself still fit in a message
+_SUMS = 6
+
+
+class CensusFigures(NamedTuple):
+    """The census of W: sums of squares, and then three maxima."""
+
+    change: float
+    travel: float
+    length: float
+    own_change: float
+    gradient: float
+    drift: float
+    lipschitz: float
+    worst_change: float
+    overflowed: float
+
+
+class Objective(Protocol):
+    """An agent's private knowledge of a game. `joint` is an estimate of all clusters' strategies."""
+
+    scale: float
+    """A typical length of the cluster's strategy, or infinity if only the joint length matters."""
+
+    margin: float
+    """By how much the estimated distance must be below the tolerance."""
+
+    def start(self) -> Vector:
+        """A first guess at the cluster's strategy, which is then projected."""
+
+    def gradient(self, joint: Vector) -> Vector:
+        """Of the agent's cost, with respect to its own cluster's strategy."""
+
+    def project(self, strategy: Vector) -> Vector:
+        """The nearest point of the cluster's set."""
+
+    def lipschitz(self, joint: Vector) -> float:
+        """How fast the gradient changes near `joint`."""
+
+    def strategy(self, joint: Vector) -> Vector:
+        """The agent's part of the answer, for comparison with a reference."""
+
+
+class Player(Objective, Protocol):
+    """An objective that can also report on the result."""
+
+    def glimpse(self, joint: Vector) -> Series: ...
+
+    def contribution(self, joint: Vector, step: float) -> Contribution: ...
+
+    def settle(self, joint: Vector, totals: Totals) -> Figures: ...
+
+
+class State(Struct):
+    estimate: Vector
+    tracker: Vector
+    gradient: Vector
+    figures: Vector
+    window_start: Vector
+    step: StepSize
+    progress: Progress
+    travels: list[Vector] = []
+    measured_step: float = 0.0
+    greatest_length: float = 0.0
+    overflowed: bool = False
+
+
+class TrackingRounds:
+    """Agent i holds an estimate x of the joint strategy and a tracker y of its cluster's mean gradient.
+
+        x̂ = Σ_j w_ij x_j
+        x⁺ = x̂, except that the own cluster's block is proj[x̂ − α y]
+        y⁺ = Σ_j v_ij y_j + ∇f(x⁺) − ∇f(x)
+
+    Without a given step, α is 0 for the first window, while the agents agree on one.
+    """
+
+    def __init__(self, player: Objective, seat: Seat, options: Options) -> None:
+        self._player, self._options = player, options
+        first = sum(seat.strategy_sizes[: seat.cluster_index])
+        self._own = slice(first, first + seat.strategy_sizes[seat.cluster_index])
+        self._world_weights, self._cluster_weights = np.array(seat.world.weights), np.array(seat.cluster.weights)
+        self._own_world_weight, self._own_cluster_weight = 1 - sum(seat.world.weights), 1 - sum(seat.cluster.weights)
+        self._census, self._window = Census(seat.world, _SUMS), window_length(seat)
+
+        estimate = np.zeros(sum(seat.strategy_sizes))
+        estimate[self._own] = player.project(player.start())
+        gradient = player.gradient(estimate)
+        step = StepSize(options.step or 0.0, is_fixed=options.step is not None)
+        self.state = State(estimate, gradient, gradient, np.empty(0), estimate, step, Progress())
+        self._open_census(estimate, 0.0)
+
+    @property
+    def progress(self) -> Progress:
+        return self.state.progress
+
+    def restore(self, state: State) -> None:
+        self.state = state
+
+    def message(self) -> tuple[Vector, Vector]:
+        return np.concatenate((self.state.estimate, self.state.figures)), self.state.tracker
+
+    def step(self, world: Matrix, cluster: Matrix) -> None:
+        state, own, progress = self.state, self._own, self.state.progress
+        previous = state.estimate
+        estimate = self._world_weights.dot(world)[: len(previous)]
+        estimate += self._own_world_weight * previous
+        estimate[own] = self._player.project(estimate[own] - state.step.value * state.tracker)
+        gradient = self._player.gradient(estimate)
+        tracker = self._cluster_weights.dot(cluster)
+        tracker += self._own_cluster_weight * state.tracker
+        tracker += gradient - state.gradient
+        if tracker.dot(tracker) + estimate.dot(estimate) < _OVERFLOW:
+            state.estimate, state.tracker, state.gradient = estimate, tracker, gradient
+        else:  # stand still until the census has told everyone
+            state.overflowed = True
+
+        self._census.hear(progress.round % self._window, world, state.figures)
+        progress.round += 1
+        if progress.round % self._window == 0:
+            step = state.step.value
+            self._close_census()
+            self._open_census(previous, step)
+        if progress.ending is None and progress.round >= self._options.max_rounds:
+            progress.ending = Ending.ROUND_LIMIT
+
+    def _open_census(self, previous: Vector, step: float) -> None:
+        """`step` is the one that led from `previous` to the present estimate."""
+        state, own = self.state, self._own
+        change, travel = state.estimate - previous, state.estimate - state.window_start
+        own_change = float(change[own] @ change[own])
+        state.travels = [*state.travels[-2:], travel[own].copy()]
+        state.figures = np.array(
+            CensusFigures(
+                change=float(change @ change),
+                travel=float(travel @ travel),
+                length=float(state.estimate @ state.estimate),
+                own_change=own_change,
+                gradient=float(state.gradient @ state.gradient),
+                drift=squared_drift_left(state.travels, state.estimate[own]),
+                lipschitz=self._player.lipschitz(state.estimate),
+                worst_change=math.sqrt(own_change) / self._player.scale,
+                overflowed=state.overflowed,
+            )
+        )
+        state.window_start, state.measured_step = state.estimate, step
+
+    def _close_census(self) -> None:
+        state, progress = self.state, self.state.progress
+        heard = CensusFigures(*np.sqrt(state.figures[:_SUMS]).tolist(), *state.figures[_SUMS:].tolist())
+        step, step_since = state.measured_step, state.step.value
+        # The answer may be zero. Lengths are then judged against what rounding leaves of earlier ones.
+        greatest = state.greatest_length = max(state.greatest_length, heard.length)
+        length = max(heard.length, 1e-9 * greatest, 1e-6 * min(step * heard.gradient, greatest)) or 1.0
+        residual = max(max(heard.change, heard.travel / self._window) / length, heard.worst_change)
+        straightness = heard.travel / (self._window * heard.change) if heard.change else 1.0
+        state.step.review(step, heard.lipschitz, residual, straightness)
+        if not step:
+            return  # nothing had been stepped yet
+
+        # A slow drift can hide under a fast decay. It shows in the gradient, or in single entries.
+        stationarity = heard.own_change / step / (max(heard.gradient, heard.lipschitz * length) or 1.0)
+        distance = progress.distance_left(measured_at := progress.round - self._window, residual)
+        error = max(self._player.margin * distance, _STATIONARITY_SAFETY * stationarity, heard.drift / length)
+        if heard.overflowed or (state.step.has_diverged and error > self._options.tolerance and residual > 1e-12):
+            progress.ending = Ending.DIVERGED
+        elif error <= self._options.tolerance and step_since <= 1.1 * step:  # a longer step may have undone it since
+            progress.ending = Ending.CONVERGED
+        strategy = self._player.strategy(state.window_start) if self._options.record_path else None
+        progress.record(Sample(measured_at, residual, error, step), strategy)
+
+
+class GradientTracking(TrackingRounds):
+    """The rounds, and an agent's report after them."""
+
+    _player: Player
+
+    def glimpse(self) -> Series:
+        return self._player.glimpse(self.state.estimate)
+
+    def contribution(self) -> Contribution:
+        return self._player.contribution(self.state.estimate, self.state.step.value)
+
+    def settle(self, totals: Totals) -> Figures:
+        return self._player.settle(self.state.estimate, totals)

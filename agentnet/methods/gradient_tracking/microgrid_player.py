@@ -1,0 +1,96 @@
+"""A device of a microgrid, as gradient tracking sees it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from agentnet.methods.numerics.qp import RepeatedQp
+from agentnet.methods.settlement import device as settlement
+from agentnet.model.arrays import Vector, largest
+from agentnet.model.ledger import Contribution, Figures, Series, Totals
+from agentnet.model.microgrid.grid import Microgrid
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.scenario import DevicePart
+
+
+class MicrogridProjection:
+    """The nearest strategy that keeps all of a microgrid's constraints."""
+
+    def __init__(self, microgrid: Microgrid, horizon: Horizon) -> None:
+        region = microgrid.feasible_set(horizon)
+        self._strategy, self._slots = region.strategy, horizon.slots
+        self._linear = np.zeros(region.size)
+        self._qp = RepeatedQp(region, sparse.diags(region.padded(np.ones(len(region.strategy)))))
+
+    def __call__(self, strategy: Vector) -> Vector:
+        self._linear[self._strategy] = -strategy
+        return self._qp.solve(self._linear)[self._strategy]
+
+    @property
+    def balance_multipliers(self) -> Vector:
+        return self._qp.multipliers[-self._slots :]
+
+
+class MicrogridPlayer:
+    """Its cost is the device's own plus 1/N_h of the microgrid's bill."""
+
+    margin = 5.0
+
+    def __init__(self, part: DevicePart, cluster_index: int, strategy_sizes: Sequence[int]) -> None:
+        self._part, slots, hours = part, part.horizon.slots, part.horizon.hours
+        starts = np.cumsum([0, *strategy_sizes[:-1]])
+        first = int(starts[cluster_index])
+        self._imports = (starts[:, None] + np.arange(slots)).ravel()
+        self._own_import = slice(first, first + slots)
+        self._in_cluster = part.microgrid.decision_slices()[part.device_name]
+        self._decisions = slice(first + self._in_cluster.start, first + self._in_cluster.stop)
+        self._size, self._members = strategy_sizes[cluster_index], len(part.microgrid.devices)
+
+        # A microgrid's own import raises the price and is paid for, so it counts twice.
+        self._slopes = np.full(len(starts), hours * part.market.slope / self._members)
+        self._slopes[cluster_index] *= 2
+        self._base = hours * part.market.base_price / self._members
+        self._curvature, self._linear = 2 * hours * part.cost.quadratic, hours * part.cost.linear
+
+        power = part.microgrid.power_scale(part.horizon)
+        # Linear costs have no curvature to bound the step, so their slope over the set's size stands in.
+        stand_in = 0.1 * max(largest(self._linear), largest(self._base)) / power
+        self._lipschitz = max(largest(self._curvature), float(np.linalg.norm(self._slopes)), stand_in)
+        self.scale = power * math.sqrt(slots)
+        self._projection = MicrogridProjection(part.microgrid, part.horizon)
+
+    def start(self) -> Vector:
+        return np.zeros(self._size)
+
+    def gradient(self, joint: Vector) -> Vector:
+        gradient = np.zeros(self._size)
+        imports = joint[self._imports].reshape(len(self._slopes), -1)
+        gradient[: len(self._base)] = self._base + self._slopes.dot(imports)
+        gradient[self._in_cluster] = self._curvature * joint[self._decisions] + self._linear
+        return gradient
+
+    def project(self, strategy: Vector) -> Vector:
+        return self._projection(strategy)
+
+    def lipschitz(self, joint: Vector) -> float:
+        return self._lipschitz
+
+    def strategy(self, joint: Vector) -> Vector:
+        return np.concatenate([self._part.device.power(joint[self._decisions]), self._import_share(joint)])
+
+    def glimpse(self, joint: Vector) -> Series:
+        return {"import": self._import_share(joint)}
+
+    def contribution(self, joint: Vector, step: float) -> Contribution:
+        # At rest, the projection undoes exactly one step along the cluster's mean gradient.
+        per_energy = self._members / (step * self._part.horizon.hours) if step else 0.0
+        price = -per_energy * self._projection.balance_multipliers
+        return settlement.contribution(self._part, joint[self._decisions], self._import_share(joint), price, 0 * price)
+
+    def settle(self, joint: Vector, totals: Totals) -> Figures:
+        return settlement.settle(self._part, joint[self._decisions], totals)
+
+    def _import_share(self, joint: Vector) -> Vector:
+        return joint[self._own_import] / self._members

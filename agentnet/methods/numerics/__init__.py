@@ -1,0 +1,1 @@
+"""Solvers and projections that know nothing of agents."""

@@ -1,0 +1,1 @@
+"""Price consensus: dual consensus ADMM on the microgrid game's potential."""

@@ -1,0 +1,225 @@
+"""Price consensus: dual consensus ADMM on the microgrid game's potential, over-relaxed and restarted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from agentnet.methods.agreement.census import Census, window_length
+from agentnet.methods.agreement.progress import Progress
+from agentnet.methods.price_consensus.adaptation import Penalty, Stretch
+from agentnet.methods.price_consensus.iterate import IterateState, Motion, PriceIterate
+from agentnet.methods.settlement import device as settlement
+from agentnet.model.arrays import Matrix, Vector, largest
+from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
+from agentnet.model.microgrid.scenario import DevicePart
+from agentnet.model.network.roster import Seat
+from agentnet.model.options import Options
+
+_SAFETY = 10.0  # on the estimated distance
+_PRICE_SAFETY = 1000.0  # where costs are flat, a small error in price is a large one in power
+_ROUNDING = 1e-13
+_RUNAWAY = 1e20  # prices rise without end when no schedule keeps the shared limits
+
+
+class ClusterFigures(NamedTuple):
+    """The census of V^h: sums of squares, and then a maximum."""
+
+    power_travel: float = 0.0
+    price_travel: float = 0.0
+    schedule: float = 0.0
+    price: float = 0.0
+    typical_cost: float = 0.0
+
+
+class WorldFigures(NamedTuple):
+    """The census of W: sums of squares, and then two maxima."""
+
+    last_motion: float = 0.0
+    mean_motion: float = 0.0
+    power_travel: float = 0.0
+    markup_travel: float = 0.0
+    schedule_change: float = 0.0
+    schedule: float = 0.0
+    price: float = 0.0
+    power_misfit: float = 0.0
+    price_misfit: float = 0.0
+
+
+class State(Struct):
+    """A message is a price for each slot, followed by the census's figures."""
+
+    iterate: IterateState
+    world_message: Vector
+    cluster_message: Vector
+    market_penalty: Penalty
+    cluster_penalty: Penalty
+    stretch: Stretch
+    progress: Progress
+    greatest_length: float = 0.0
+    first_price: float = 0.0
+    highest_price: float = 0.0
+    strategy: Vector | None = None
+
+
+class PriceConsensus:
+    """Each agent answers its own estimate of the prices, and moves that by its share of the imbalance."""
+
+    def __init__(self, part: DevicePart, seat: Seat, options: Options) -> None:
+        self._part, self._seat, self._options, self._window = part, seat, options, window_length(seat)
+        self._slots, market, grid_power = part.horizon.slots, part.market, part.microgrid.power_scale(part.horizon)
+        self._power_scale = grid_power / seat.cluster.size
+        self._typical_cost = largest(np.abs(part.cost.linear) + part.cost.quadratic * self._power_scale)
+        self._public_price = largest(market.base_price) + market.slope * grid_power
+        self._cluster_census = Census(seat.cluster, sums=len(ClusterFigures._fields) - 1)
+        self._world_census = Census(seat.world, sums=len(WorldFigures._fields) - 2)
+        self._iterate = PriceIterate(part, seat)
+
+        # All agents of a graph need one penalty. Where public terms give no scale for it, the first window is
+        # spent on agreeing one, and the cluster's penalty is 0 until then.
+        lacks_market_scale = market.has_limits and not market.slope
+        first_cluster = ClusterFigures(typical_cost=0.0 if self._public_price else self._typical_cost)
+        typical = {"schedule": self._power_scale**2, "price": (self._public_price or self._typical_cost) ** 2}
+        state = State(
+            self._iterate.state,
+            np.concatenate([np.zeros(self._slots), WorldFigures(**typical if lacks_market_scale else {})]),
+            np.concatenate([np.zeros(self._slots), first_cluster]),
+            Penalty(0.3 * market.slope * seat.world.size * math.sqrt(seat.world.gap)),
+            Penalty(0.0 if lacks_market_scale else self._first_penalty(self._public_price)),
+            Stretch(),
+            Progress(),
+        )
+        self.restore(state)
+        self._iterate.respond()  # so that there is a schedule within the limits from the start
+
+    @property
+    def progress(self) -> Progress:
+        return self.state.progress
+
+    def restore(self, state: State) -> None:
+        self.state, slots = state, self._slots
+        self._markup_out, self._world_figures = state.world_message[:slots], state.world_message[slots:]
+        self._price_out, self._cluster_figures = state.cluster_message[:slots], state.cluster_message[slots:]
+        self._iterate.restore(state.iterate)
+        self._apply_penalties()
+
+    def message(self) -> tuple[Vector, Vector]:
+        return self.state.world_message, self.state.cluster_message
+
+    def step(self, world: Matrix, cluster: Matrix) -> None:
+        progress, iterate = self.state.progress, self._iterate
+        if self.state.cluster_penalty.value:
+            iterate.advance(cluster[:, : self._slots], world[:, : self._slots])
+        offset = progress.round % self._window
+        self._world_census.hear(offset, world, self._world_figures)
+        self._cluster_census.hear(offset, cluster, self._cluster_figures)
+        progress.round += 1
+        if offset + 1 == self._window:
+            self._turn_window()
+        self._markup_out[:], self._price_out[:] = iterate.markup, iterate.price
+        if progress.ending is None and progress.round >= self._options.max_rounds:
+            progress.ending = Ending.ROUND_LIMIT
+
+    def glimpse(self) -> Series:
+        return {"import": self._iterate.import_share.copy()}
+
+    def contribution(self) -> Contribution:
+        iterate = self._iterate
+        congestion_share = iterate.congestion_price() / self._seat.world.size
+        return settlement.contribution(
+            self._part, iterate.decisions, iterate.import_share, iterate.price, congestion_share
+        )
+
+    def settle(self, totals: Totals) -> Figures:
+        return settlement.settle(self._part, self._iterate.decisions, totals)
+
+    def _first_penalty(self, price: float) -> float:
+        return math.sqrt(self._seat.cluster.gap) * price / self._power_scale
+
+    def _apply_penalties(self) -> None:
+        state = self.state
+        provisional = self._first_penalty(self._typical_cost or 1.0)
+        self._iterate.set_penalties(state.cluster_penalty.value or provisional, state.market_penalty.value)
+
+    def _turn_window(self) -> None:
+        """Act on the census that has just ended, and open the next."""
+        state = self.state
+        world, cluster = WorldFigures(*self._world_figures.tolist()), ClusterFigures(*self._cluster_figures.tolist())
+        if not state.cluster_penalty.value:
+            state.cluster_penalty.value = self._first_penalty(self._public_price or cluster.typical_cost or 1.0)
+            if world.schedule:
+                state.market_penalty.value = math.sqrt(self._seat.world.gap * (world.price or 1.0) / world.schedule)
+            self._apply_penalties()
+            self._cluster_figures.fill(0)
+            self._world_figures.fill(0)
+            state.stretch = Stretch(state.progress.round)
+            return
+        self._open_census()
+        if state.iterate.rounds > self._window or state.progress.windows:  # the first census is empty
+            self._judge(world)
+        if self._options.record_path:
+            state.strategy = np.concatenate([self._iterate.power, self._iterate.import_share])
+        if state.iterate.rounds > self._window and not state.progress.ending:  # else it measured an older stretch
+            self._adapt(world, cluster)
+
+    def _open_census(self) -> None:
+        iterate = self._iterate
+        last, mean = iterate.last_motion(), iterate.mean_motion()
+        change, in_power, in_price = iterate.last_errors()
+        schedule, price, markup, highest_price = iterate.sizes()
+        # A price may end at zero, and cannot settle beyond what the rounding of powers does to it.
+        state, penalty = self.state, max(self.state.cluster_penalty.value, self.state.market_penalty.value)
+        state.highest_price = max(state.highest_price, highest_price)
+        in_price = max(0.0, in_price - _ROUNDING * (penalty * self._power_scale + highest_price))
+        price_scale = max(highest_price, in_price, 1e-3 * state.highest_price)
+        self._cluster_figures[:] = ClusterFigures(mean.power, mean.price, schedule, price)
+        self._world_figures[:] = WorldFigures(
+            last_motion=self._weighed(last),
+            mean_motion=self._weighed(mean),
+            power_travel=mean.market_power,
+            markup_travel=mean.markup,
+            schedule_change=change,
+            schedule=schedule,
+            price=price + markup,
+            power_misfit=in_power / self._power_scale,
+            price_misfit=in_price / (price_scale or 1.0),
+        )
+
+    def _weighed(self, motion: Motion) -> float:
+        c_h, c_m = self.state.cluster_penalty.value, self.state.market_penalty.value
+        in_market = c_m * motion.market_power + motion.markup / c_m if c_m else 0.0
+        return c_h * motion.power + motion.price / c_h + in_market
+
+    def _judge(self, world: WorldFigures) -> None:
+        state, progress = self.state, self.state.progress
+        state.greatest_length = max(state.greatest_length, math.sqrt(world.schedule))
+        length = max(math.sqrt(world.schedule), 1e-6 * state.greatest_length) or 1.0  # the answer may be zero
+        residual = max(math.sqrt(world.schedule_change) / length, world.power_misfit)
+        measured_at = progress.round - self._window
+        error = max(_SAFETY * progress.distance_left(measured_at, residual), _PRICE_SAFETY * world.price_misfit)
+        if error <= self._options.tolerance:
+            progress.ending = Ending.CONVERGED
+        state.first_price = state.first_price or math.sqrt(world.price)
+        if math.sqrt(world.price) > _RUNAWAY * state.first_price:
+            progress.ending = Ending.DIVERGED
+        progress.record(Sample(measured_at, residual, error, state.cluster_penalty.value), state.strategy)
+
+    def _adapt(self, world: WorldFigures, cluster: ClusterFigures) -> None:
+        state, now, rounds = self.state, self.state.progress.round, self.state.iterate.rounds - self._window
+        residual = math.sqrt(min(world.last_motion, world.mean_motion))
+        if not state.stretch.is_over(now, residual):
+            return
+        self._iterate.begin_stretch(from_mean=world.mean_motion < world.last_motion)
+
+        def rebalance(penalty: Penalty, agents: int, power: float, price: float, *sizes: float) -> bool:
+            travels = (rounds * math.sqrt(speed / agents) for speed in (power, price))
+            return penalty.rebalance(*travels, *(math.sqrt(size / agents) for size in sizes))
+
+        changed = rebalance(state.cluster_penalty, self._seat.cluster.size, *cluster[:4])
+        if state.market_penalty.value:
+            travels = world.power_travel, world.markup_travel
+            changed |= rebalance(state.market_penalty, self._seat.world.size, *travels, world.schedule, world.price)
+        if changed:
+            self._apply_penalties()
+        state.stretch = Stretch(now)

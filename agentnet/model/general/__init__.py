@@ -1,0 +1,1 @@
+"""A general multi-cluster game: its clusters, sets, costs and result."""

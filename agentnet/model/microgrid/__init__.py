@@ -1,0 +1,1 @@
+"""The microgrid game: its market, microgrids, devices and result."""

@@ -1,0 +1,30 @@
+"""Wind or sun: free to use, and possibly costly to curtail."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from agentnet.model.arrays import Vector
+from agentnet.model.keys import Key
+from agentnet.model.microgrid.devices.base import DeviceLimits, HourlyCost
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.polyhedron import Polyhedron
+
+
+class Renewable(DeviceLimits, frozen=True, tag="renewable"):
+    """Output 0 ≤ r ≤ available costs curtailment_cost · (available − r) an hour."""
+
+    COST_KEYS = (Key("curtailment_cost", "money/energy", "Cost of energy that is available but not used", 0.0),)
+    LIMIT_KEYS = (Key("available", "power", "Most output", series=True, least=0),)
+
+    available: Vector
+
+    def feasible_set(self, horizon: Horizon) -> Polyhedron:
+        return Polyhedron.box(*self.power_range(horizon))
+
+    def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        return np.zeros(horizon.slots), self.available
+
+    def cost(self, coefficients: Mapping[str, float], horizon: Horizon) -> HourlyCost:
+        rate = coefficients["curtailment_cost"]
+        return HourlyCost(np.zeros(horizon.slots), np.full(horizon.slots, -rate), rate * float(self.available.sum()))

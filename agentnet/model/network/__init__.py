@@ -1,0 +1,1 @@
+"""Who plays and who talks to whom: graphs, their named shapes, and each agent's seat."""

@@ -1,0 +1,88 @@
+"""Who plays, and who talks to whom: all that a coordinator knows of a game."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from agentnet.model.network.graphs import Graph
+
+
+class Cluster(Struct, frozen=True):
+    """A `strategy_size` of 0 is not known yet: owners need not publish it, since their agents tell it at joining."""
+
+    name: str
+    members: tuple[str, ...]
+    graph: Graph
+    strategy_size: int = 0
+
+    @property
+    def agents(self) -> list[str]:
+        return [f"{self.name}/{member}" for member in self.members]
+
+
+class Neighbourhood(Struct, frozen=True):
+    """One agent's view of one graph. `parent` and `children` are positions in `neighbours`."""
+
+    neighbours: tuple[str, ...]
+    weights: tuple[float, ...]
+    size: int
+    gap: float
+    parent: int | None
+    children: tuple[int, ...]
+    depth: int
+    tree_depth: int
+
+
+class Seat(Struct, frozen=True):
+    """One agent's place in the game: in the graph W of all agents, and in its cluster's graph V^h."""
+
+    name: str
+    world: Neighbourhood
+    cluster: Neighbourhood
+    cluster_index: int
+    strategy_sizes: tuple[int, ...]
+    deepest_tree: int
+
+    @property
+    def neighbours(self) -> list[str]:
+        return list(dict.fromkeys(self.world.neighbours + self.cluster.neighbours))
+
+
+class Roster(Struct, frozen=True):
+    """Names, sizes and graphs. The nodes of `graph` are the agents, cluster by cluster."""
+
+    clusters: tuple[Cluster, ...]
+    graph: Graph
+
+    @property
+    def agents(self) -> list[str]:
+        return [agent for cluster in self.clusters for agent in cluster.agents]
+
+    def seats(self) -> dict[str, Seat]:
+        world = _neighbourhoods(self.graph, self.agents)
+        clusters = [_neighbourhoods(cluster.graph, cluster.agents) for cluster in self.clusters]
+        deepest = max(view.tree_depth for views in [world, *clusters] for view in views.values())
+        sizes = tuple(cluster.strategy_size for cluster in self.clusters)
+        return {
+            name: Seat(name, world[name], view, index, sizes, deepest)
+            for index, views in enumerate(clusters)
+            for name, view in views.items()
+        }
+
+
+def _neighbourhoods(graph: Graph, names: Sequence[str]) -> dict[str, Neighbourhood]:
+    weights, gap, tree = graph.weights(), graph.gap(), graph.shallow_tree()
+    tree_depth = max(tree.depths)
+    return {
+        names[node]: Neighbourhood(
+            neighbours=tuple(names[other] for other in others),
+            weights=tuple(weights[node, others].tolist()),
+            size=graph.size,
+            gap=gap,
+            parent=others.index(tree.parents[node]) if tree.depths[node] else None,
+            children=tuple(place for place, other in enumerate(others) if tree.parents[other] == node),
+            depth=tree.depths[node],
+            tree_depth=tree_depth,
+        )
+        for node, others in enumerate(graph.neighbours())
+    }

@@ -1,0 +1,1 @@
+"""The messages, and the machines that exchange them. Nothing here does I/O."""

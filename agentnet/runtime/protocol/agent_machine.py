@@ -1,0 +1,245 @@
+"""An agent's side of the protocol. Time, links and disk are handed in, so a simulation can drive it."""
+
+import logging
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from msgspec.structs import replace
+
+from agentnet.errors import InputError
+from agentnet.methods.base import Method
+from agentnet.model.network.roster import Seat
+from agentnet.model.options import Options
+from agentnet.runtime.checkpoints import Checkpoint, Store, checkpoint_interval
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.exchange import Drops, Exchange, frame_limit
+from agentnet.runtime.protocol.messages import (
+    BEGINNING,
+    HEARTBEAT,
+    Dismiss,
+    Failure,
+    Halt,
+    Mark,
+    Noted,
+    Order,
+    PeerMessage,
+    Phase,
+    Report,
+    Settle,
+    Start,
+    Status,
+    Welcome,
+)
+
+log = logging.getLogger(__name__)
+
+_REDIAL_AFTER = 3  # unanswered nudges
+_read_peer_frame = codec.decoder(PeerMessage)
+
+
+class Links(Protocol):
+    """Sending may lose, repeat or delay anything, and never blocks."""
+
+    def listen(self, neighbour_keys: dict[str, str], frame_limit: int) -> str:
+        """Start to accept the neighbours' frames, and return the address that they should dial."""
+
+    def dial(self, neighbour: str, address: str) -> None:
+        """Open a fresh link, in place of any earlier one."""
+
+    def send(self, neighbour: str, frame: bytes) -> None: ...
+
+    def report(self, status: Status) -> None: ...
+
+
+@dataclass(frozen=True)
+class Role:
+    """What the runtime knows of an agent's private part: digests, and how to make its method."""
+
+    name: str
+    public_terms: dict[str, str]
+    cluster_terms: dict[str, str]
+    fingerprint: str
+    strategy_size: int
+    create_method: Callable[[Seat, Options], Method]
+
+
+class AgentMachine:
+    """joining → ready → running → finished → gone. A `Halt` leads back to ready from any later phase but the last."""
+
+    def __init__(
+        self, role: Role, links: Links, store: Store | None, clock: Callable[[], float], rng: random.Random
+    ) -> None:
+        self._role, self._links, self._store, self._clock, self._rng = role, links, store, clock, rng
+        self.life, self.phase = rng.getrandbits(62), Phase.JOINING
+        self.dismissal: Dismiss | None = None
+        self.drops = Drops(role.name)
+        self._sequence = self._echo = self._ticket = self._nudges = 0
+        self._address, self._seconds = "", 0.0
+        self._counting_since: float | None = None
+        self._exchange: Exchange | None = None
+        self._report: Report | None = None
+        self._marks: list[Mark] = []
+        self._neighbours: frozenset[str] = frozenset()
+        self._before_start: dict[str, PeerMessage] = {}
+        self.moved_at = self._nudged_at = self.next_tick = clock()
+
+    @property
+    def waiting_for(self) -> tuple[str, ...]:
+        return self._exchange.missing if self._exchange and self.phase is Phase.RUNNING else ()
+
+    def obey(self, order: Order) -> None:
+        epoch = self._exchange.epoch if self._exchange else None
+        match order:
+            case Welcome() if self.phase is Phase.JOINING:
+                self._take_seat(order)
+            case Start() if self.phase is Phase.READY and order.ticket == self._ticket:
+                self._start(order)
+            case Halt() if order.epoch == epoch:
+                self._get_ready()
+            case Settle() if order.epoch == epoch and self._report and self._report.figures is None:
+                self._report = replace(self._report, figures=self._method.settle(order.totals))
+                self._send_status()
+            case Noted():
+                self._echo = order.challenge
+            case Dismiss():
+                self.leave(order)
+
+    def hear(self, frames: Iterable[tuple[bytes, str | None]]) -> None:
+        """Take frames from the peer socket, each with the owner of the key that it came with, if any."""
+        for frame, owner in frames:
+            try:
+                message: PeerMessage = _read_peer_frame(frame)
+            except codec.MalformedError as error:
+                self.drops.note(owner or "an unnamed peer", "malformed", str(error))
+                continue
+            if message.sender not in self._neighbours or (owner and owner != message.sender):
+                self.drops.note(owner or "a stranger", "wrong name", f"it claims to be {message.sender[:130]}")
+            elif self._exchange:
+                self._exchange.hear(message)
+            else:  # a neighbour may get its order to start before we do
+                self._before_start[message.sender] = message
+
+    def advance(self) -> int:
+        """While running, take one round if its frames are here. Returns how many must come before the next."""
+        exchange = self._exchange
+        assert exchange
+        if self._counting_since is None and not exchange.lacking:  # until now, the links were still being made
+            self._counting_since = self._clock()
+        if exchange.advance():
+            self.moved_at, self._nudges = self._clock(), 0
+            if exchange.is_over:
+                self._finish()
+                return 0
+            if exchange.round % self._interval == 0 and self._store:
+                self._save(self._store, Mark(exchange.round, exchange.epoch))
+        return exchange.lacking
+
+    def tick(self) -> None:
+        """Call soon after `next_tick`."""
+        now = self._clock()
+        self._send_status()
+        if self._exchange and self.waiting_for and now - max(self.moved_at, self._nudged_at) >= 0.9 * HEARTBEAT:
+            self._nudged_at, self._nudges = now, self._nudges + 1
+            if self._nudges % _REDIAL_AFTER == 0:  # TCP may be backing off, or ZeroMQ may have given up
+                for name in self.waiting_for:
+                    self._links.dial(name, self._addresses[name])
+            self._exchange.nudge()
+
+    def leave(self, dismissal: Dismiss, own_failure: Failure | None = None) -> None:
+        self.phase, self.dismissal, self._exchange, self._report = Phase.GONE, dismissal, None, None
+        self._send_status(own_failure)
+
+    def _take_seat(self, welcome: Welcome) -> None:
+        self._seat, options = welcome.seat, welcome.options
+        self._neighbours, self._interval = frozenset(self._seat.neighbours), checkpoint_interval(self._seat)
+        # Gaps are left out: their last bits depend on the coordinator's linear algebra library.
+        graphs = [(view.neighbours, view.weights, view.size) for view in (self._seat.world, self._seat.cluster)]
+        settings = options.method, options.step, options.record_path
+        self._fingerprint = codec.digest([self._role.fingerprint, graphs, self._seat.strategy_sizes, settings])
+        saved = self._store.load_all() if self._store else {}
+        self._marks = sorted(saved)
+        if any(checkpoint.fingerprint != self._fingerprint for checkpoint in saved.values()):
+            raise InputError(
+                f"{self._role.name} has checkpoints of a run with other data, graphs or step. "
+                "Put those back to resume it, or start the agent with --fresh."
+            )
+        self._method = self._role.create_method(self._seat, options)
+        self._first_state = codec.plain(self._method.state)
+        self._address = self._links.listen(welcome.keys, frame_limit(self._method))
+        self._get_ready()
+
+    def _get_ready(self) -> None:
+        self.phase, self._ticket, self._exchange, self._report = Phase.READY, self._rng.getrandbits(62), None, None
+        self.moved_at = self._clock()
+        self._send_status()
+
+    def _start(self, order: Start) -> None:
+        self._common, self._addresses = order.checkpoint, order.addresses
+        if order.checkpoint == BEGINNING or not self._store:
+            self._restore(self._first_state, 0.0)
+        else:
+            checkpoint = self._store.load(order.checkpoint)
+            self._restore(checkpoint.state, checkpoint.seconds)
+            log.info("%s goes on from round %d", self._role.name, order.checkpoint.round)
+        for name, address in order.addresses.items():
+            self._links.dial(name, address)
+        self.phase, self.moved_at, self._nudges = Phase.RUNNING, self._clock(), 0
+        self._exchange = Exchange(
+            self._method, self._seat, order.epoch, self._role.cluster_terms, self._links.send, self.drops
+        )
+        while self._before_start:
+            self._exchange.hear(self._before_start.popitem()[1])
+        self._send_status()
+
+    def _restore(self, state: Any, seconds: float) -> None:
+        self._method.restore(codec.typed(state, type(self._method.state)))
+        self._seconds, self._counting_since = seconds, None
+
+    def _seconds_in_rounds(self) -> float:
+        since = self._counting_since if self.phase is Phase.RUNNING else None
+        return self._seconds + (0.0 if since is None else self._clock() - since)
+
+    def _save(self, store: Store, mark: Mark) -> None:
+        state = codec.plain(self._method.state)
+        store.save(mark, Checkpoint(self._fingerprint, self._seconds_in_rounds(), state))
+        self._marks = [kept for kept in (self._common, mark) if kept != BEGINNING]
+        store.keep_only(self._marks)
+        self._common = mark
+
+    def _finish(self) -> None:
+        progress = self._method.progress
+        assert progress.ending
+        self._seconds, self.phase = self._seconds_in_rounds(), Phase.FINISHED
+        self._report = Report(progress.ending, self._method.contribution(), progress.path)
+        self._send_status()
+
+    def _send_status(self, failure: Failure | None = None) -> None:
+        now, exchange = self._clock(), self._exchange
+        # All agents hold the same history, so the root of W speaks for them, and more often.
+        is_speaker = exchange is not None and self._seat.world.parent is None
+        self.next_tick = now + HEARTBEAT * (0.25 if is_speaker else 0.9)
+        self._sequence += 1
+        self._links.report(
+            Status(
+                name=self._role.name,
+                life=self.life,
+                sequence=self._sequence,
+                terms=self._role.public_terms,
+                strategy_size=self._role.strategy_size,
+                phase=self.phase,
+                echo=self._echo,
+                address=self._address,
+                ticket=self._ticket,
+                checkpoints=tuple(self._marks),
+                epoch=exchange.epoch if exchange else 0,
+                round=exchange.round if exchange else 0,
+                seconds=self._seconds_in_rounds(),
+                waiting_for=self.waiting_for if now - self.moved_at > HEARTBEAT / 2 else (),
+                history=self._method.progress.history if is_speaker else [],
+                glimpse=self._method.glimpse() if exchange else {},
+                report=self._report,
+                failure=failure,
+            )
+        )

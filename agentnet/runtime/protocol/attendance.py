@@ -1,0 +1,128 @@
+"""Which agents are there, as their statuses tell, and who is to blame when the run stands still."""
+
+import logging
+import math
+import random
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from agentnet.errors import listed
+from agentnet.runtime.protocol.messages import SILENCE, Phase, Pulse, Status
+
+log = logging.getLogger(__name__)
+
+_SLOW_AGENTS_GET = 5  # times the patience, since they are known to be alive
+
+
+class Health(StrEnum):
+    ABSENT = "absent"
+    OK = "ok"
+    WAITING = "waiting"
+    SLOW = "slow"
+    LOST = "lost"
+
+
+class Admission(StrEnum):
+    ACCEPTED = "accepted"
+    IGNORED = "ignored"
+    NAME_TAKEN = "name taken"
+
+
+@dataclass
+class Member:
+    """`rivals` are other lives that have claimed its name, each with the challenge that its claim set off."""
+
+    status: Status
+    heard_at: float
+    rivals: dict[int, int] = field(default_factory=dict)
+    challenge: int = 0
+    challenged_at: float = -math.inf
+    is_busy: bool = False
+    restarts: int = 0
+
+
+class Attendance:
+    def __init__(self, agents: list[str], now: float, rng: random.Random) -> None:
+        self.agents, self._rng = agents, rng
+        self.members: dict[str, Member] = {}
+        self._joined_at = self._moved_at = now
+
+    def admit(self, status: Status, now: float) -> Admission:
+        member = self.members.get(status.name)
+        if member is None:
+            self.members[status.name] = Member(status, now)
+            self._joined_at = self._moved_at = now
+            return Admission.ACCEPTED
+        if status.life != member.status.life:
+            return self._weigh_claim(member, status, now)
+        if status.sequence <= member.status.sequence:
+            return Admission.IGNORED
+        if (status.phase, status.round) != (member.status.phase, member.status.round):
+            self._moved_at = now
+        member.status, member.heard_at, member.is_busy = status, now, False
+        return Admission.ACCEPTED
+
+    def note_pulse(self, pulse: Pulse, now: float) -> None:
+        member = self.members.get(pulse.name)
+        if member and member.status.life == pulse.life:
+            member.heard_at, member.is_busy = now, True
+
+    def health(self, name: str, now: float) -> Health:
+        member = self.members.get(name)
+        if member is None:
+            return Health.ABSENT
+        is_silent = now - member.heard_at > SILENCE or member.challenged_at > member.heard_at
+        if is_silent and member.status.phase is not Phase.GONE:
+            return Health.LOST
+        return Health.SLOW if member.is_busy else Health.WAITING if member.status.waiting_for else Health.OK
+
+    def have_all_left(self, expect_absent: bool) -> bool:
+        gone = sum(member.status.phase is Phase.GONE for member in self.members.values())
+        return gone == len(self.agents if expect_absent else self.members)
+
+    def overdue(self, now: float, patience: float) -> str | None:
+        """Why the run must be given up, if a wait has passed its deadline."""
+        by_health: dict[Health, list[str]] = {health: [] for health in Health}
+        for name in self.agents:
+            by_health[self.health(name, now)].append(name)
+        if by_health[Health.ABSENT] and now - self._joined_at > patience:
+            return f"{listed(by_health[Health.ABSENT])} did not join within {patience:g} s. Start what is missing."
+        if lost := [name for name in by_health[Health.LOST] if now - self.members[name].heard_at > patience]:
+            return f"{listed(lost)} stayed silent for {patience:g} s: its process or its network is down."
+        if by_health[Health.ABSENT] or by_health[Health.LOST]:
+            self._moved_at = now
+        elif slow := by_health[Health.SLOW]:
+            if now - self._moved_at > (limit := _SLOW_AGENTS_GET * patience):
+                return f"{listed(slow)} is alive, but has spent {limit:g} s on one step. Raise --patience if it must."
+        elif now - self._moved_at > patience + SILENCE:
+            return f"all agents are alive, but no round has ended in {patience:g} s. {self._broken_links()}"
+        return None
+
+    def _weigh_claim(self, holder: Member, status: Status, now: float) -> Admission:
+        """A second process under one name is a restart if the first stays silent, and a double if it answers.
+
+        Only an echo counts as an answer. Any other status may have been under way since before a crash.
+        """
+        if now - holder.heard_at <= SILENCE:
+            if status.life not in holder.rivals:
+                holder.rivals[status.life] = holder.challenge = 1 + self._rng.getrandbits(62)
+                holder.challenged_at = now
+            challenges = list(holder.rivals.values())
+            since_claim = challenges[challenges.index(holder.rivals[status.life]) :]
+            return Admission.NAME_TAKEN if holder.status.echo in since_claim else Admission.IGNORED
+        log.info("%s was restarted", status.name)
+        self.members[status.name], self._moved_at = Member(status, now, restarts=holder.restarts + 1), now
+        return Admission.ACCEPTED
+
+    def _broken_links(self) -> str:
+        statuses = [member.status for member in self.members.values()]
+        hindmost = min(status.round for status in statuses)
+        waits = [
+            f"{status.name} hears nothing from {other}"
+            for status in statuses
+            for other in status.waiting_for
+            if status.round == hindmost
+        ]
+        deaf = next((status for status in statuses if status.round == hindmost and status.waiting_for), None)
+        remedy = f" Check that they can reach the advertised address, such as {deaf.address}." if deaf else ""
+        return f"{listed(waits, 3)}.{remedy}"

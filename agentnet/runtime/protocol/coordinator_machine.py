@@ -1,0 +1,194 @@
+"""The coordinator's side of the protocol, with no I/O. It keeps nothing that the agents cannot tell it again."""
+
+import logging
+import random
+from collections import Counter
+from collections.abc import Iterable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from agentnet.errors import listed
+from agentnet.model.ledger import Outcome, Totals, tally
+from agentnet.model.network.roster import Roster
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.attendance import Admission, Attendance
+from agentnet.runtime.protocol.messages import (
+    BEGINNING,
+    Dismiss,
+    Failure,
+    Halt,
+    Noted,
+    Order,
+    Phase,
+    Settle,
+    Start,
+    Status,
+    Welcome,
+)
+from agentnet.runtime.protocol.snapshot import Billboard
+
+log = logging.getLogger(__name__)
+
+
+class Charter(Struct, frozen=True):
+    """All that a coordinator is told. `terms` are digests of the public terms; `keys` the agents' public keys."""
+
+    billboard: Billboard
+    terms: dict[str, str]
+    patience: float
+    keys: dict[str, str] = {}
+
+    @property
+    def roster(self) -> Roster:
+        return self.billboard.roster
+
+
+def membership_term(members: Iterable[str]) -> dict[str, str]:
+    return {"the members of its cluster": codec.digest(sorted(members))}
+
+
+class CoordinatorMachine:
+    """Starts an epoch when all agents are ready, and halts it when any of them falls out of it."""
+
+    def __init__(self, charter: Charter, now: float, rng: random.Random) -> None:
+        self._charter, self._rng = charter, rng
+        self._seats = charter.roster.seats()
+        self._terms = [{**charter.terms, **membership_term(cluster.members)} for cluster in charter.roster.clusters]
+        self._sizes = [0] * len(charter.roster.clusters)
+        self.attendance = Attendance(charter.roster.agents, now, rng)
+        self.outcome: Outcome | None = None
+        self.failure: Failure | None = None
+        self._farewell: Dismiss | None = None
+        self._starts: dict[str, Start] = {}
+        self._totals: dict[str, Totals] = {}
+        self._settling = 0
+        self._is_broken = False
+
+    def hear(self, status: Status, now: float) -> tuple[Order | None, dict[str, Order]]:
+        """The reply to a status, and the orders that it sets off for other agents."""
+        if refusal := self._objection(status):
+            return self._refuse(status, Failure(refusal, is_bad_input=True)), {}
+        before = self.attendance.members.get(status.name)
+        stage_before = _stage(before.status) if before else None
+        match self.attendance.admit(status, now):
+            case Admission.NAME_TAKEN:
+                refusal = f"name taken: another live process has joined as {status.name}. Stop one of the two."
+                return self._refuse(status, Failure(refusal)), {}
+            case Admission.IGNORED:
+                return Noted(), {}
+        if status.failure and not self.failure:
+            self.failure = status.failure
+        news = self._note_size(status) | self._review() if _stage(status) != stage_before else {}
+        news.pop(status.name, None)
+        return None if status.phase is Phase.GONE else self._order_for(status), news
+
+    def tick(self, now: float) -> None:
+        if not self.failure and not self.outcome and (reason := self.attendance.overdue(now, self._charter.patience)):
+            self.failure = Failure(reason)
+
+    def dismiss(self, farewell: Dismiss) -> dict[str, Order]:
+        """End the run. Only once the result is safe may the agents be told that it is."""
+        self._farewell = farewell
+        return dict.fromkeys(self.attendance.members, farewell)
+
+    def _refuse(self, status: Status, failure: Failure) -> Dismiss:
+        if status.phase is not Phase.GONE:
+            log.warning("refused: %s", failure.reason)
+        return Dismiss(failure=failure)
+
+    def _note_size(self, status: Status) -> dict[str, Order]:
+        """No agent can be seated until the size of every cluster's strategy is known."""
+        were_known = all(self._sizes)
+        self._sizes[self._seats[status.name].cluster_index] = status.strategy_size
+        if were_known or not all(self._sizes):
+            return {}
+        return {name: self._order_for(member.status) for name, member in self.attendance.members.items()}
+
+    def _welcome(self, status: Status) -> Welcome:
+        seat, keys, sizes = self._seats[status.name], self._charter.keys, list(self._sizes)
+        sizes[seat.cluster_index] = status.strategy_size  # if its cluster disagrees, its neighbours will say on what
+        neighbour_keys = {name: keys[name] for name in seat.neighbours if keys}
+        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.billboard.options, neighbour_keys)
+
+    def _objection(self, status: Status) -> str | None:
+        if status.name not in self._seats:
+            return f"{status.name[:130]!r} is not in this game. Check the agent's name against the public file."
+        if different := codec.differences(self._terms[self._seats[status.name].cluster_index], status.terms):
+            return (
+                f"{status.name} disagrees with the coordinator on: {listed(different)}. "
+                "Copy the public file's values into the agent's file."
+            )
+        return None
+
+    def _order_for(self, status: Status) -> Order:
+        if self._farewell:
+            return self._farewell
+        noted = Noted(self.attendance.members[status.name].challenge)
+        if status.phase is Phase.JOINING:
+            return self._welcome(status) if all(self._sizes) else noted
+        if status.phase is Phase.READY:
+            return self._pending_start(status) or noted
+        if self._is_broken:
+            return Halt(status.epoch)
+        if status.report and status.report.figures is None and status.epoch == self._settling:
+            return Settle(status.epoch, self._totals[status.name])
+        return noted
+
+    def _pending_start(self, status: Status) -> Start | None:
+        start = self._starts.get(status.name)
+        return start if start and status.phase is Phase.READY and start.ticket == status.ticket else None
+
+    def _review(self) -> dict[str, Order]:
+        statuses = {name: member.status for name, member in self.attendance.members.items()}
+        if self._farewell or self.outcome or self.failure:
+            return {}
+        epochs = {start.epoch if (start := self._pending_start(s)) else s.epoch for s in statuses.values()}
+        was_broken, self._is_broken = self._is_broken, len(epochs) > 1
+        if self._is_broken:
+            return {} if was_broken else {name: Halt(s.epoch) for name, s in statuses.items() if s.epoch}
+        if len(statuses) < len(self._seats):
+            return {}
+        if epochs == {0} and all(status.phase is Phase.READY for status in statuses.values()):
+            return self._open_epoch(statuses)
+        return self._collect(statuses)
+
+    def _open_epoch(self, statuses: dict[str, Status]) -> dict[str, Order]:
+        holders = Counter(mark for status in statuses.values() for mark in set(status.checkpoints))
+        checkpoint = max((mark for mark, count in holders.items() if count == len(statuses)), default=BEGINNING)
+        epoch = 1 + self._rng.getrandbits(62)
+        log.info("all %d agents are ready, and start from round %d", len(statuses), checkpoint.round)
+        self._starts = {
+            name: Start(statuses[name].ticket, epoch, checkpoint, {n: statuses[n].address for n in seat.neighbours})
+            for name, seat in self._seats.items()
+        }
+        return dict(self._starts)
+
+    def _collect(self, statuses: dict[str, Status]) -> dict[str, Order]:
+        reports = {name: status.report for name, status in statuses.items() if status.report}
+        if len(reports) < len(statuses):
+            return {}
+        contributions = {name: report.contribution for name, report in reports.items()}
+        figures = {name: report.figures for name, report in reports.items() if report.figures is not None}
+        speaker = next(statuses[name] for name, seat in self._seats.items() if seat.world.parent is None)
+        if len(figures) == len(statuses):
+            seconds = max(status.seconds for status in statuses.values())
+            paths = {name: report.path for name, report in reports.items()}
+            ending = reports[speaker.name].ending
+            self.outcome = Outcome(ending, speaker.round, seconds, speaker.history, contributions, figures, paths)
+        elif self._settling != speaker.epoch:
+            try:
+                totals = tally(self._charter.roster, contributions)
+            except ValueError:
+                self.failure = Failure("the agents' reports are of different lengths. Run one release on all hosts.")
+                return {}
+            self._settling = speaker.epoch
+            self._totals = {agent: totals[c.name] for c in self._charter.roster.clusters for agent in c.agents}
+            return {name: Settle(speaker.epoch, self._totals[name]) for name in statuses}
+        return {}
+
+
+def _stage(status: Status) -> tuple[object, ...]:
+    """The part of a status on which the coordinator's decisions depend."""
+    is_settled = status.report is not None and status.report.figures is not None
+    return status.life, status.phase, status.ticket, status.epoch, is_settled

@@ -1,0 +1,25 @@
+"""Joins an agent's private part to the method that plays it."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from agentnet.methods.registry import create_method
+from agentnet.model.problem import Part, essence
+from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.agent_machine import Role
+from agentnet.runtime.protocol.coordinator_machine import membership_term
+
+
+def shared_digests(public_terms: Mapping[str, object], method: str) -> dict[str, str]:
+    return codec.digests({**public_terms, "method": method})
+
+
+def role_of(part: Part, method: str) -> Role:
+    return Role(
+        part.name,
+        {**shared_digests(part.public_terms(), method), **membership_term(part.members)},
+        codec.digests(part.cluster_terms()),
+        codec.digest(essence(part)),
+        part.strategy_size,
+        partial(create_method, part),
+    )

@@ -1,0 +1,77 @@
+"""A run as the coordinator sees it, for those who watch. It holds no cost, limit or device's schedule."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from agentnet.methods.base import Method
+from agentnet.model.ledger import Ending, Sample, Series, add_up
+from agentnet.model.microgrid.setting import Setting
+from agentnet.model.network.roster import Roster
+from agentnet.model.options import Options
+from agentnet.runtime.protocol.attendance import Attendance, Health
+from agentnet.runtime.protocol.messages import Phase
+
+
+class Billboard(Struct, frozen=True):
+    """The part that never changes, which a watcher asks for once."""
+
+    name: str
+    roster: Roster
+    options: Options
+    setting: Setting | None
+
+
+class AgentView(Struct, frozen=True, array_like=True):
+    health: Health
+    round: int = 0
+    restarts: int = 0
+    waiting_for: tuple[str, ...] = ()
+
+
+class Snapshot(Struct, frozen=True):
+    """`agents` and `clusters` are in the roster's order. A cluster's series are empty until all its agents run."""
+
+    round: int
+    seconds: float
+    is_running: bool
+    history: list[Sample]
+    agents: list[AgentView]
+    clusters: list[Series]
+    ending: Ending | None = None
+    failure: str | None = None
+    billboard: Billboard | None = None
+
+    @property
+    def is_final(self) -> bool:
+        return bool(self.ending or self.failure)
+
+
+def take_snapshot(roster: Roster, attendance: Attendance, now: float) -> Snapshot:
+    members, agents, clusters = attendance.members, [], []
+    for name in attendance.agents:
+        health, member = attendance.health(name, now), members.get(name)
+        waiting_for = member.status.waiting_for if member and health is Health.WAITING else ()
+        agents.append(
+            AgentView(health, member.status.round, member.restarts, waiting_for) if member else AgentView(health)
+        )
+    for cluster in roster.clusters:
+        glimpses = [members[name].status.glimpse if name in members else {} for name in cluster.agents]
+        shapes = [{key: len(values) for key, values in glimpse.items()} for glimpse in glimpses]
+        clusters.append(add_up(glimpses) if all(shape == shapes[0] for shape in shapes) else {})
+    statuses = [member.status for member in members.values()]
+    return Snapshot(
+        round=max((status.round for status in statuses), default=0),
+        seconds=max((status.seconds for status in statuses), default=0.0),
+        is_running=any(status.phase in (Phase.RUNNING, Phase.FINISHED) for status in statuses),
+        history=max((status.history for status in statuses), key=len, default=[]),
+        agents=agents,
+        clusters=clusters,
+    )
+
+
+def snapshot_in_process(billboard: Billboard, methods: Mapping[str, Method], seconds: float) -> Snapshot:
+    progress = next(iter(methods.values())).progress
+    agents = [AgentView(Health.OK, progress.round)] * len(methods)
+    clusters = [add_up(methods[name].glimpse() for name in cluster.agents) for cluster in billboard.roster.clusters]
+    return Snapshot(progress.round, seconds, True, list(progress.history), agents, clusters, billboard=billboard)

@@ -1,0 +1,54 @@
+"""Files that a released version wrote must open in every later one."""
+
+import shutil
+import tomllib
+
+import pytest
+
+from agentnet.deployment.agent_file import load_agent_file
+from agentnet.deployment.hosts_file import load_hosts
+from agentnet.deployment.key_file import load_keys
+from agentnet.deployment.public_file import load_public_game
+from agentnet.errors import InputError
+from agentnet.files.result_files import load_result
+from agentnet.files.scenario_file import load_scenario
+from agentnet.runtime.protocol import codec
+from tests.support import cases, oracle
+
+STORED = cases.ROOT / "tests/cases/stored"
+
+
+def assert_right(name, result):
+    if name == "game":
+        assert result["x"] == pytest.approx([16 / 3] * 2)
+    else:
+        document = tomllib.loads((STORED / "scenario.toml").read_text(encoding="utf-8"))
+        cases.assert_right(result, document, oracle.Game(document).equilibrium())
+
+
+@pytest.mark.parametrize("name", ["scenario", "game"])
+def test_results(shell, name):
+    assert_right(name, cases.as_json(load_result(STORED / f"{name}.result.json")))
+    shell.run("report", STORED / f"{name}.result.json", "--out", "report.html")
+
+
+@pytest.mark.parametrize("run", ["scenario-price-consensus", "scenario-gradient-tracking", "game-gradient-tracking"])
+def test_checkpoints(shell, run):
+    name, _, method = run.partition("-")
+    shutil.copytree(STORED / run, shell.folder / "out")
+    shell.run("run", STORED / f"{name}.toml", "--method", method, "--out", "out", "--resume")
+    assert "start from round 40" in (shell.folder / "out/events.log").read_text(encoding="utf-8")
+    assert_right(name, shell.result())
+
+
+def test_deployment_files():
+    scenario, public = load_scenario(STORED / "scenario.toml"), load_public_game(STORED / "public.toml")
+    assert codec.digest(load_agent_file(STORED / "agent.toml").part) == codec.digest(scenario.parts()["Süd/gas"])
+    assert load_keys(STORED / "sample.key").public == public.agent_keys["Süd/gas"]
+    assert load_hosts(STORED / "hosts.toml", public.roster)[0].agents == scenario.roster.agents
+
+
+def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "result.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="upgrade agentnet"):
+        load_result(tmp_path)
