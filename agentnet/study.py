@@ -24,14 +24,14 @@ from agentnet.model.general.game import GeneralGame
 from agentnet.model.ledger import Outcome
 from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.options import Options
-from agentnet.model.problem import Problem, choose_method, essence
+from agentnet.model.problem import Problem, choose_method, without_paths
 from agentnet.model.result import summarise
 from agentnet.runtime.in_process import run_in_process
 from agentnet.runtime.local.briefs import Site, write_briefs
 from agentnet.runtime.local.spawning import Spawner
 from agentnet.runtime.local.supervisor import Supervisor
 from agentnet.runtime.protocol import codec
-from agentnet.runtime.protocol.snapshot import Billboard, Snapshot, snapshot_in_process
+from agentnet.runtime.protocol.snapshot import RunInfo, Snapshot, snapshot_in_process
 from agentnet.runtime.transport.sockets import raise_descriptor_limit
 from agentnet.runtime.watcher import ASK_EVERY, Watcher
 from agentnet.views.web.report import REPORT_FILE, render_report
@@ -66,7 +66,7 @@ def try_user_code(game: GeneralGame) -> None:
 
 def fingerprint(problem: Problem, options: Options) -> str:
     """Changes with anything that would make an earlier run's checkpoints wrong for this one."""
-    parts = [codec.digest(essence(part)) for part in problem.parts().values()]
+    parts = [codec.digest(without_paths(part)) for part in problem.parts().values()]
     return codec.digest([problem.roster, parts, options.method, options.step, options.record_path])
 
 
@@ -81,14 +81,14 @@ def solve(problem: Problem, options: Options) -> AnyResult:
 def run_here(problem: Problem, options: Options, on_news: Callable[[Snapshot], None]) -> AnyResult:
     seats = problem.roster.seats()
     methods = {name: create_method(part, seats[name], options) for name, part in problem.parts().items()}
-    billboard = Billboard(problem.name, problem.roster, options, problem.setting)
+    info = RunInfo(problem.name, problem.roster, options, problem.setting)
     began = shown_at = time.monotonic()
 
     def on_round() -> None:
         nonlocal shown_at
         if (now := time.monotonic()) - shown_at >= ASK_EVERY:
             shown_at = now
-            on_news(snapshot_in_process(billboard, methods, now - began))
+            on_news(snapshot_in_process(info, methods, now - began))
 
     return result_of(problem, options, run_in_process(problem.roster, methods, on_round))
 

@@ -86,7 +86,7 @@ def coordinator(
             try:
                 with ProgressBar() as bar:
                     outcome = server.collect(bar.show)
-                study.publish(result := public.result(outcome, charter.billboard.options), folder)
+                study.publish(result := public.result(outcome, charter.info.options), folder)
             except AgentnetError as error:
                 server.dismiss(Dismiss(failure=Failure(str(error), isinstance(error, InputError))))
                 error.add_note("Each agent keeps its checkpoints. Start them all again to go on.")

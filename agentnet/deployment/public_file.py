@@ -28,7 +28,7 @@ from agentnet.model.problem import choose_method
 from agentnet.model.result import summarise
 from agentnet.runtime.protocol.coordinator_machine import Charter
 from agentnet.runtime.protocol.roles import shared_digests
-from agentnet.runtime.protocol.snapshot import Billboard
+from agentnet.runtime.protocol.snapshot import RunInfo
 from agentnet.runtime.transport.addresses import Address
 from agentnet.runtime.transport.uplink import Contact
 
@@ -72,7 +72,7 @@ class PublicGame:
         public = public_terms(setting.horizon, setting.market) if setting else layout_terms(layout_of(self.roster))
         terms = shared_digests(public, self.method)
         return Charter(
-            Billboard(self.name, self.roster, options, self.setting),
+            RunInfo(self.name, self.roster, options, self.setting),
             terms,
             patience,
             self.agent_keys if is_secure else {},

@@ -25,7 +25,7 @@ class Method(Protocol):
     def step(self, world: Matrix, cluster: Matrix) -> None:
         """Advance one round on the neighbours' messages: a row each, in the seat's order, on loan for the call."""
 
-    def glimpse(self) -> Series:
+    def live_series(self) -> Series:
         """This agent's share of what monitors see of its cluster. It must be cheap, and hold nothing private."""
 
     def contribution(self) -> Contribution:

@@ -14,7 +14,7 @@ Problem: TypeAlias = Scenario | GeneralGame
 Part: TypeAlias = DevicePart | GamePart
 
 
-def essence(part: Part) -> Part:
+def without_paths(part: Part) -> Part:
     """The part without where its files happen to lie, for a fingerprint."""
     return replace(part, folders=()) if isinstance(part, GamePart) else part
 

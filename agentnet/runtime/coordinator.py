@@ -38,9 +38,7 @@ class Coordinator:
     def __init__(self, charter: Charter, address: str, keys: KeyPair | None, monitors: Mapping[str, str]) -> None:
         self._machine = CoordinatorMachine(charter, time.monotonic(), random.SystemRandom())
         attendance = self._machine.attendance
-        self._telemetry = Telemetry(
-            charter.billboard, lambda: take_snapshot(charter.roster, attendance, time.monotonic())
-        )
+        self._telemetry = Telemetry(charter.info, lambda: take_snapshot(charter.roster, attendance, time.monotonic()))
         self._routes: dict[str, bytes] = {}
         self._drops = Drops("the coordinator")
         self._context = new_context()
@@ -112,7 +110,7 @@ class Coordinator:
         if not isinstance(request, Status | Pulse):
             if sender is not None and sender not in self._monitors:
                 self._drops.note(sender, "not allowed", "only a monitor's key may watch")
-            elif answer := self._telemetry.answer(route.bytes, request.needs_billboard):
+            elif answer := self._telemetry.answer(route.bytes, request.needs_info):
                 self._socket.send_multipart((route.bytes, answer), NO_BLOCK)
         elif sender not in (None, request.name):
             self._drops.note(str(sender), "wrong name", f"it claims to be {request.name[:130]}")
@@ -129,7 +127,7 @@ class Coordinator:
         """What would harm other agents or the result, were it passed on."""
         if status.strategy_size < 1 or (status.phase is Phase.READY and not self._can_be_dialled(status.address)):
             return "malformed", "its size or its address is unusable"
-        shares: list[Mapping[str, Any]] = [status.glimpse]
+        shares: list[Mapping[str, Any]] = [status.live_series]
         if report := status.report:
             shares += [*astuple(report.contribution)[:3], report.figures or {}]
         if not all(np.isfinite(values).all() for share in shares for values in share.values()):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.messages import SILENCE, Dismiss
-from agentnet.runtime.protocol.snapshot import Billboard, Snapshot
+from agentnet.runtime.protocol.snapshot import RunInfo, Snapshot
 
 _SECONDS_PER_AGENT = 0.002  # a snapshot's cost grows with the game, so large games get fewer
 _FRESH_SECONDS = 0.2
@@ -16,9 +16,9 @@ _ANSWER_EVERY = 0.1
 
 
 class Telemetry:
-    def __init__(self, billboard: Billboard, take_snapshot: Callable[[], Snapshot]) -> None:
-        self._billboard, self._take_snapshot = billboard, take_snapshot
-        self._lifetime = max(_FRESH_SECONDS, _SECONDS_PER_AGENT * billboard.roster.graph.size)
+    def __init__(self, info: RunInfo, take_snapshot: Callable[[], Snapshot]) -> None:
+        self._info, self._take_snapshot = info, take_snapshot
+        self._lifetime = max(_FRESH_SECONDS, _SECONDS_PER_AGENT * info.roster.graph.size)
         self._taken_at = -math.inf
         self._frames: dict[bool, bytes] = {}
         self._answered_at: dict[bytes, float] = {}
@@ -26,21 +26,19 @@ class Telemetry:
 
     def snapshot(self) -> Snapshot:
         if (now := time.monotonic()) - self._taken_at > self._lifetime and now < self._ended_at:
-            self._snapshot = replace(self._take_snapshot(), billboard=self._billboard)
+            self._snapshot = replace(self._take_snapshot(), info=self._info)
             self._taken_at, self._frames = now, {}
             self._answered_at = {route: at for route, at in self._answered_at.items() if now - at < SILENCE}
         return self._snapshot
 
-    def answer(self, route: bytes, needs_billboard: bool) -> bytes | None:
+    def answer(self, route: bytes, needs_info: bool) -> bytes | None:
         if (now := time.monotonic()) - self._answered_at.get(route, -math.inf) < _ANSWER_EVERY:
             return None
         snapshot = self.snapshot()
         self._answered_at[route] = now
-        if needs_billboard not in self._frames:
-            self._frames[needs_billboard] = codec.pack(
-                snapshot if needs_billboard else replace(snapshot, billboard=None)
-            )
-        return self._frames[needs_billboard]
+        if needs_info not in self._frames:
+            self._frames[needs_info] = codec.pack(snapshot if needs_info else replace(snapshot, info=None))
+        return self._frames[needs_info]
 
     def announce(self, farewell: Dismiss) -> None:
         """Keep the last view of the run, since the agents are about to leave."""

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from agentnet.errors import RunError
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.messages import Watch
-from agentnet.runtime.protocol.snapshot import Billboard, Snapshot
+from agentnet.runtime.protocol.snapshot import RunInfo, Snapshot
 from agentnet.runtime.transport.sockets import new_context
 from agentnet.runtime.transport.uplink import Contact, Uplink
 
@@ -20,7 +20,7 @@ class Watcher:
         self._context = new_context()
         self.uplink = Uplink(self._context, contact)
         self._asked_at = 0.0
-        self._billboard: Billboard | None = None
+        self._info: RunInfo | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -30,18 +30,18 @@ class Watcher:
         self._context.term()
 
     def news(self) -> Snapshot | None:
-        """The newest snapshot since the last call, with its billboard, if there is one. Never blocks."""
+        """The newest snapshot since the last call, with its run info, if there is one. Never blocks."""
         self.uplink.tend()
         if (now := time.monotonic()) - self._asked_at >= ASK_EVERY:
             self._asked_at = now
-            self.uplink.send(Watch(needs_billboard=self._billboard is None))
+            self.uplink.send(Watch(needs_info=self._info is None))
         newest = None
         for frame in self.uplink.receive():
             try:
                 snapshot: Snapshot = codec.unpack(frame, Snapshot)
             except codec.MalformedError as error:
                 raise RunError(f"the coordinator's answer is no snapshot: {error}. Run the same release.") from None
-            self._billboard = snapshot.billboard or self._billboard
-            if self._billboard and len(snapshot.agents) == self._billboard.roster.graph.size:
-                newest = replace(snapshot, billboard=self._billboard)
+            self._info = snapshot.info or self._info
+            if self._info and len(snapshot.agents) == self._info.roster.graph.size:
+                newest = replace(snapshot, info=self._info)
         return newest

@@ -41,7 +41,7 @@ class MonitorOutput:
     def show(self, snapshot: Snapshot) -> None:
         reading = self._reader.read(snapshot)
         if self._live:
-            setting = snapshot.billboard and snapshot.billboard.setting
+            setting = snapshot.info and snapshot.info.setting
             self._live.update(
                 screen(reading, snapshot.history, setting.units.energy if setting else "", self._console), refresh=True
             )

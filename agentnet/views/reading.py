@@ -9,7 +9,7 @@ from msgspec import Struct
 from agentnet.errors import listed
 from agentnet.model.ledger import Sample
 from agentnet.runtime.protocol.attendance import Health
-from agentnet.runtime.protocol.snapshot import Billboard, Snapshot
+from agentnet.runtime.protocol.snapshot import RunInfo, Snapshot
 
 _RATE_SECONDS = 5.0
 WORST_FIRST = (Health.LOST, Health.ABSENT, Health.SLOW, Health.WAITING, Health.OK)
@@ -75,9 +75,9 @@ class Reader:
         self._recent: deque[tuple[float, int]] = deque()
 
     def read(self, snapshot: Snapshot) -> Reading:
-        billboard = snapshot.billboard
-        assert billboard
-        agents = dict(zip(billboard.roster.agents, snapshot.agents, strict=True))
+        info = snapshot.info
+        assert info
+        agents = dict(zip(info.roster.agents, snapshot.agents, strict=True))
         restarted = [name for name, agent in agents.items() if agent.restarts]
         idle = "recovering" if restarted else "joining"
         latest = snapshot.history[-1] if snapshot.history else None
@@ -87,16 +87,16 @@ class Reader:
             return [name for name, agent in agents.items() if agent.health is health]
 
         return Reading(
-            scenario=billboard.name,
-            method=billboard.options.method,
+            scenario=info.name,
+            method=info.options.method,
             status="failed" if snapshot.failure else snapshot.ending or ("running" if snapshot.is_running else idle),
             round=snapshot.round,
             rounds_per_second=self._rate(snapshot),
             residual=latest.residual if latest else None,
             error=latest.error if latest and math.isfinite(latest.error) else None,
-            tolerance=billboard.options.tolerance,
-            rounds_left=rounds_left(snapshot.history, billboard.options.tolerance),
-            clusters=_clusters(snapshot, billboard),
+            tolerance=info.options.tolerance,
+            rounds_left=rounds_left(snapshot.history, info.options.tolerance),
+            clusters=_clusters(snapshot, info),
             absent=those(Health.ABSENT),
             lost=those(Health.LOST),
             slow=those(Health.SLOW),
@@ -133,11 +133,11 @@ def health_in_words(agents: list[Health]) -> str:
     return ", ".join(f"{counts[health]} {health}" for health in WORST_FIRST if counts[health])
 
 
-def _clusters(snapshot: Snapshot, billboard: Billboard) -> list[ClusterReading]:
+def _clusters(snapshot: Snapshot, info: RunInfo) -> list[ClusterReading]:
     readings, views = [], iter(snapshot.agents)
-    for cluster, series in zip(billboard.roster.clusters, snapshot.clusters, strict=True):
+    for cluster, series in zip(info.roster.clusters, snapshot.clusters, strict=True):
         healths = [next(views).health for _ in cluster.members]
-        setting, imports = billboard.setting, series.get("import")
+        setting, imports = info.setting, series.get("import")
         bought = setting.horizon.hours * float(imports.sum()) if setting and imports is not None else None
         readings.append(ClusterReading(cluster.name, min(healths, key=WORST_FIRST.index), healths, bought))
     return readings

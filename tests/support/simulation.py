@@ -14,7 +14,7 @@ from agentnet.runtime.protocol.agent_machine import AgentMachine
 from agentnet.runtime.protocol.coordinator_machine import Charter, CoordinatorMachine
 from agentnet.runtime.protocol.messages import Order, Phase, Request
 from agentnet.runtime.protocol.roles import role_of, shared_digests
-from agentnet.runtime.protocol.snapshot import Billboard
+from agentnet.runtime.protocol.snapshot import RunInfo
 from tests.support import cases, oracle
 
 STORM_SECONDS, DEADLINE_SECONDS = 150, 3000
@@ -123,7 +123,7 @@ class Simulation:
     def start_coordinator(self):
         terms = shared_digests(self.scenario.public_terms(), self.options.method)
         self.coordinator = CoordinatorMachine(
-            Charter(Billboard("", self.scenario.roster, self.options, None), terms, 300), self.now, self.rng
+            Charter(RunInfo("", self.scenario.roster, self.options, None), terms, 300), self.now, self.rng
         )
 
     def start_agent(self, name):

@@ -10,7 +10,7 @@ from rich.console import Console
 from agentnet.model.ledger import Sample
 from agentnet.model.options import Options
 from agentnet.runtime.protocol.attendance import Health
-from agentnet.runtime.protocol.snapshot import AgentView, Billboard, Snapshot
+from agentnet.runtime.protocol.snapshot import AgentView, RunInfo, Snapshot
 from agentnet.views.monitor_output import MonitorOutput
 from agentnet.views.reading import Reader, rounds_left
 from agentnet.views.terminal import screen
@@ -89,11 +89,11 @@ def falling(count):
 
 def test_json_lines_give_each_sample_once_through_a_late_history_and_a_rollback(capsys):
     scenario = cases.scenario_of(cases.case("small"))
-    billboard = Billboard("small", scenario.roster, Options("price-consensus"), scenario.setting)
+    info = RunInfo("small", scenario.roster, Options("price-consensus"), scenario.setting)
     output = MonitorOutput(as_json=True)
     for health, count in ((Health.OK, 0), (Health.SLOW, 5), (Health.LOST, 3), (Health.OK, 7)):
         agents = [AgentView(health)] * len(scenario.roster.agents)
-        output.show(Snapshot(10 * count, 1.0, True, falling(count), agents, [{}] * 2, billboard=billboard))
+        output.show(Snapshot(10 * count, 1.0, True, falling(count), agents, [{}] * 2, info=info))
     lines = map(json.loads, capsys.readouterr().out.splitlines())
     assert [sampled_rounds([line]) for line in lines] == [[], [10, 20, 30, 40], [], [50, 60]]
 
@@ -113,8 +113,8 @@ def test_the_screen_fits_80_by_24_and_shows_the_trouble(name, microgrids):
         AgentView(Health.SLOW),
         AgentView(Health.LOST),
     ]
-    billboard = Billboard(name, scenario.roster, Options("price-consensus"), scenario.setting)
-    snapshot = Snapshot(300, 2.0, True, falling(31), agents, [{}] * microgrids, billboard=billboard)
+    info = RunInfo(name, scenario.roster, Options("price-consensus"), scenario.setting)
+    snapshot = Snapshot(300, 2.0, True, falling(31), agents, [{}] * microgrids, info=info)
 
     console = Console(file=io.StringIO(), width=80, height=24)
     console.print(screen(Reader().read(snapshot), snapshot.history, "kWh", console))

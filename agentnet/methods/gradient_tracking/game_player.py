@@ -77,7 +77,7 @@ class GamePlayer:
     def strategy(self, joint: Vector) -> Vector:
         return joint[self._own] / len(self._part.members)
 
-    def glimpse(self, joint: Vector) -> Series:
+    def live_series(self, joint: Vector) -> Series:
         return {}
 
     def contribution(self, joint: Vector, step: float) -> Contribution:

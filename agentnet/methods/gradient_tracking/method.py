@@ -61,7 +61,7 @@ class Objective(Protocol):
 class Player(Objective, Protocol):
     """An objective that can also report on the result."""
 
-    def glimpse(self, joint: Vector) -> Series: ...
+    def live_series(self, joint: Vector) -> Series: ...
 
     def contribution(self, joint: Vector, step: float) -> Contribution: ...
 
@@ -192,8 +192,8 @@ class GradientTracking(TrackingRounds):
 
     _player: Player
 
-    def glimpse(self) -> Series:
-        return self._player.glimpse(self.state.estimate)
+    def live_series(self) -> Series:
+        return self._player.live_series(self.state.estimate)
 
     def contribution(self) -> Contribution:
         return self._player.contribution(self.state.estimate, self.state.step.value)

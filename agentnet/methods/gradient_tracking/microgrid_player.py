@@ -80,7 +80,7 @@ class MicrogridPlayer:
     def strategy(self, joint: Vector) -> Vector:
         return np.concatenate([self._part.device.power(joint[self._decisions]), self._import_share(joint)])
 
-    def glimpse(self, joint: Vector) -> Series:
+    def live_series(self, joint: Vector) -> Series:
         return {"import": self._import_share(joint)}
 
     def contribution(self, joint: Vector, step: float) -> Contribution:

@@ -1,8 +1,8 @@
 """When price consensus restarts, and how its penalties adapt. Both follow from agreed figures alone.
 
-The rounds fall into *stretches*. Over one, the distance that prices have travelled, against that of the
+The rounds fall into *restart cycles*. Over one, the distance that prices have travelled, against that of the
 quantities, shows whether a penalty is holding either back. And where the iterates spiral, as they do with
-linear costs, the mean of a stretch is nearer the centre than its end is, so the next stretch starts there.
+linear costs, the mean of a cycle is nearer the centre than its end is, so the next cycle starts there.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 from msgspec import Struct
 
 _ENOUGH_DECAY, _SOME_DECAY = 0.2, 0.8
-_LONGEST_SHARE = 0.1  # of all rounds so far, so that stretches grow geometrically when nothing else ends them
+_LONGEST_SHARE = 0.1  # of all rounds so far, so that cycles grow geometrically when nothing else ends them
 _CLEAR_EVIDENCE = 2.0
 _LARGEST_CHANGE = 20.0
 _MOST_CHANGES = 100
@@ -18,13 +18,13 @@ _NOISE = 1e-11
 _WIDEST_RANGE = 1e5  # around price / power, beyond which rounding would drown one of the two
 
 
-class Stretch(Struct):
+class RestartCycle(Struct):
     began_at: int = 0
     first_residual: float = math.inf
     last_residual: float = math.inf
 
     def is_over(self, now: int, residual: float) -> bool:
-        """`residual` is the smaller of those at the stretch's end and at its mean."""
+        """`residual` is the smaller of those at the cycle's end and at its mean."""
         if math.isinf(self.first_residual):
             self.first_residual = 2 * residual
         has_stalled = self.last_residual < residual < _SOME_DECAY * self.first_residual

@@ -24,7 +24,7 @@ class Motion(NamedTuple):
 
 
 class IterateState(Struct):
-    """`table` has the rows of `price_round`; the rest but `decisions` describe the present stretch.
+    """`table` has the rows of `price_round`; the rest but `decisions` describe the present cycle.
 
     `anchor` is the iterate at its start and `summed` the sum of those since. The spreads add up how far
     each neighbour's price lay from ours, which is the travel of the flow along that edge.
@@ -115,7 +115,7 @@ class PriceIterate:
         held = np.clip(aim, self._lower[row.TOTAL], self._upper[row.TOTAL])
         return (aim - held) * (2 * self._c_m + self._slope * self._seat.world.size)  # type: ignore[no-any-return]
 
-    def begin_stretch(self, from_mean: bool) -> None:
+    def restart(self, from_mean: bool) -> None:
         state = self.state
         if from_mean:
             np.divide(self._summed, state.rounds, out=self._iterate)
@@ -127,7 +127,7 @@ class PriceIterate:
         return self._motion(self._change, self._cluster_gaps, self._world_gaps)
 
     def mean_motion(self) -> Motion:
-        """The stretch's travel per round, which is also the motion that a round would make from its mean."""
+        """The cycle's travel per round, which is also the motion that a round would make from its mean."""
         rounds = max(1, self.state.rounds)
         travel = self._iterate - self.state.anchor.reshape(self._iterate.shape)
         return self._motion(travel / rounds, self._cluster_spread / rounds, self._world_spread / rounds)

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from agentnet.methods.agreement.census import Census, window_length
 from agentnet.methods.agreement.progress import Progress
-from agentnet.methods.price_consensus.adaptation import Penalty, Stretch
+from agentnet.methods.price_consensus.adaptation import Penalty, RestartCycle
 from agentnet.methods.price_consensus.iterate import IterateState, Motion, PriceIterate
 from agentnet.methods.settlement import device as settlement
 from agentnet.model.arrays import Matrix, Vector, largest
@@ -55,7 +55,7 @@ class State(Struct):
     cluster_message: Vector
     market_penalty: Penalty
     cluster_penalty: Penalty
-    stretch: Stretch
+    cycle: RestartCycle = field(name="stretch")  # as stored checkpoints have it
     progress: Progress
     greatest_length: float = 0.0
     first_price: float = 0.0
@@ -87,7 +87,7 @@ class PriceConsensus:
             np.concatenate([np.zeros(self._slots), first_cluster]),
             Penalty(0.3 * market.slope * seat.world.size * math.sqrt(seat.world.gap)),
             Penalty(0.0 if lacks_market_scale else self._first_penalty(self._public_price)),
-            Stretch(),
+            RestartCycle(),
             Progress(),
         )
         self.restore(state)
@@ -121,7 +121,7 @@ class PriceConsensus:
         if progress.ending is None and progress.round >= self._options.max_rounds:
             progress.ending = Ending.ROUND_LIMIT
 
-    def glimpse(self) -> Series:
+    def live_series(self) -> Series:
         return {"import": self._iterate.import_share.copy()}
 
     def contribution(self) -> Contribution:
@@ -153,14 +153,14 @@ class PriceConsensus:
             self._apply_penalties()
             self._cluster_figures.fill(0)
             self._world_figures.fill(0)
-            state.stretch = Stretch(state.progress.round)
+            state.cycle = RestartCycle(state.progress.round)
             return
         self._open_census()
         if state.iterate.rounds > self._window or state.progress.windows:  # the first census is empty
             self._judge(world)
         if self._options.record_path:
             state.strategy = np.concatenate([self._iterate.power, self._iterate.import_share])
-        if state.iterate.rounds > self._window and not state.progress.ending:  # else it measured an older stretch
+        if state.iterate.rounds > self._window and not state.progress.ending:  # else it measured an older cycle
             self._adapt(world, cluster)
 
     def _open_census(self) -> None:
@@ -208,9 +208,9 @@ class PriceConsensus:
     def _adapt(self, world: WorldFigures, cluster: ClusterFigures) -> None:
         state, now, rounds = self.state, self.state.progress.round, self.state.iterate.rounds - self._window
         residual = math.sqrt(min(world.last_motion, world.mean_motion))
-        if not state.stretch.is_over(now, residual):
+        if not state.cycle.is_over(now, residual):
             return
-        self._iterate.begin_stretch(from_mean=world.mean_motion < world.last_motion)
+        self._iterate.restart(from_mean=world.mean_motion < world.last_motion)
 
         def rebalance(penalty: Penalty, agents: int, power: float, price: float, *sizes: float) -> bool:
             travels = (rounds * math.sqrt(speed / agents) for speed in (power, price))
@@ -222,4 +222,4 @@ class PriceConsensus:
             changed |= rebalance(state.market_penalty, self._seat.world.size, *travels, world.schedule, world.price)
         if changed:
             self._apply_penalties()
-        state.stretch = Stretch(now)
+        state.cycle = RestartCycle(now)

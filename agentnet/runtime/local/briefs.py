@@ -11,7 +11,7 @@ from agentnet.runtime.agent import AgentSetup
 from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
 from agentnet.runtime.protocol.coordinator_machine import Charter
 from agentnet.runtime.protocol.roles import shared_digests
-from agentnet.runtime.protocol.snapshot import Billboard
+from agentnet.runtime.protocol.snapshot import RunInfo
 from agentnet.runtime.transport.peer_links import Listening
 from agentnet.runtime.transport.security import KeyPair
 from agentnet.runtime.transport.uplink import Contact
@@ -42,8 +42,8 @@ def write_briefs(problem: Problem, options: Options, site: Site) -> tuple[Mappin
         return Contact(address, keys[COORDINATOR].public, keys[name]) if keys else Contact(address)
 
     terms = shared_digests(problem.public_terms(), options.method)
-    billboard = Billboard(problem.name, problem.roster, options, problem.setting)
-    charter = Charter(billboard, terms, site.patience, {n: keys[n].public for n in parts if keys})
+    info = RunInfo(problem.name, problem.roster, options, problem.setting)
+    charter = Charter(info, terms, site.patience, {n: keys[n].public for n in parts if keys})
     monitors = {MONITOR: keys[MONITOR].public} if keys else {}
     jobs: dict[str, AgentJob | CoordinatorJob] = {
         COORDINATOR: CoordinatorJob(charter, address, keys.get(COORDINATOR), monitors)

@@ -238,7 +238,7 @@ class AgentMachine:
                 seconds=self._seconds_in_rounds(),
                 waiting_for=self.waiting_for if now - self.moved_at > HEARTBEAT / 2 else (),
                 history=self._method.progress.history if is_speaker else [],
-                glimpse=self._method.glimpse() if exchange else {},
+                live_series=self._method.live_series() if exchange else {},
                 report=self._report,
                 failure=failure,
             )

@@ -26,7 +26,7 @@ from agentnet.runtime.protocol.messages import (
     Status,
     Welcome,
 )
-from agentnet.runtime.protocol.snapshot import Billboard
+from agentnet.runtime.protocol.snapshot import RunInfo
 
 log = logging.getLogger(__name__)
 
@@ -34,14 +34,14 @@ log = logging.getLogger(__name__)
 class Charter(Struct, frozen=True):
     """All that a coordinator is told. `terms` are digests of the public terms; `keys` the agents' public keys."""
 
-    billboard: Billboard
+    info: RunInfo
     terms: dict[str, str]
     patience: float
     keys: dict[str, str] = {}
 
     @property
     def roster(self) -> Roster:
-        return self.billboard.roster
+        return self.info.roster
 
 
 def membership_term(members: Iterable[str]) -> dict[str, str]:
@@ -109,7 +109,7 @@ class CoordinatorMachine:
         seat, keys, sizes = self._seats[status.name], self._charter.keys, list(self._sizes)
         sizes[seat.cluster_index] = status.strategy_size  # if its cluster disagrees, its neighbours will say on what
         neighbour_keys = {name: keys[name] for name in seat.neighbours if keys}
-        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.billboard.options, neighbour_keys)
+        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.info.options, neighbour_keys)
 
     def _objection(self, status: Status) -> str | None:
         if status.name not in self._seats:

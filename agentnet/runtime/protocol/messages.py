@@ -89,7 +89,7 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     seconds: float = 0.0
     waiting_for: tuple[str, ...] = ()
     history: list[Sample] = []
-    glimpse: Series = {}
+    live_series: Series = {}
     report: Report | None = None
     failure: Failure | None = None
 
@@ -104,7 +104,7 @@ class Pulse(Struct, frozen=True, tag=True):
 class Watch(Struct, frozen=True, tag=True):
     """Asks for a snapshot of the run."""
 
-    needs_billboard: bool = True
+    needs_info: bool = True
 
 
 Request: TypeAlias = Status | Pulse | Watch

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from agentnet.methods.registry import create_method
-from agentnet.model.problem import Part, essence
+from agentnet.model.problem import Part, without_paths
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.agent_machine import Role
 from agentnet.runtime.protocol.coordinator_machine import membership_term
@@ -19,7 +19,7 @@ def role_of(part: Part, method: str) -> Role:
         part.name,
         {**shared_digests(part.public_terms(), method), **membership_term(part.members)},
         codec.digests(part.cluster_terms()),
-        codec.digest(essence(part)),
+        codec.digest(without_paths(part)),
         part.strategy_size,
         partial(create_method, part),
     )

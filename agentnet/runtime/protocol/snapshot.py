@@ -13,7 +13,7 @@ from agentnet.runtime.protocol.attendance import Attendance, Health
 from agentnet.runtime.protocol.messages import Phase
 
 
-class Billboard(Struct, frozen=True):
+class RunInfo(Struct, frozen=True):
     """The part that never changes, which a watcher asks for once."""
 
     name: str
@@ -40,7 +40,7 @@ class Snapshot(Struct, frozen=True):
     clusters: list[Series]
     ending: Ending | None = None
     failure: str | None = None
-    billboard: Billboard | None = None
+    info: RunInfo | None = None
 
     @property
     def is_final(self) -> bool:
@@ -56,9 +56,9 @@ def take_snapshot(roster: Roster, attendance: Attendance, now: float) -> Snapsho
             AgentView(health, member.status.round, member.restarts, waiting_for) if member else AgentView(health)
         )
     for cluster in roster.clusters:
-        glimpses = [members[name].status.glimpse if name in members else {} for name in cluster.agents]
-        shapes = [{key: len(values) for key, values in glimpse.items()} for glimpse in glimpses]
-        clusters.append(add_up(glimpses) if all(shape == shapes[0] for shape in shapes) else {})
+        shares = [members[name].status.live_series if name in members else {} for name in cluster.agents]
+        shapes = [{key: len(values) for key, values in live_series.items()} for live_series in shares]
+        clusters.append(add_up(shares) if all(shape == shapes[0] for shape in shapes) else {})
     statuses = [member.status for member in members.values()]
     return Snapshot(
         round=max((status.round for status in statuses), default=0),
@@ -70,8 +70,8 @@ def take_snapshot(roster: Roster, attendance: Attendance, now: float) -> Snapsho
     )
 
 
-def snapshot_in_process(billboard: Billboard, methods: Mapping[str, Method], seconds: float) -> Snapshot:
+def snapshot_in_process(info: RunInfo, methods: Mapping[str, Method], seconds: float) -> Snapshot:
     progress = next(iter(methods.values())).progress
     agents = [AgentView(Health.OK, progress.round)] * len(methods)
-    clusters = [add_up(methods[name].glimpse() for name in cluster.agents) for cluster in billboard.roster.clusters]
-    return Snapshot(progress.round, seconds, True, list(progress.history), agents, clusters, billboard=billboard)
+    clusters = [add_up(methods[name].live_series() for name in cluster.agents) for cluster in info.roster.clusters]
+    return Snapshot(progress.round, seconds, True, list(progress.history), agents, clusters, info=info)

@@ -15,8 +15,8 @@ WAITING_PAGE = Page("agentnet", [Block("outcome", element("p", "Waiting for the 
 
 
 def live_page(snapshot: Snapshot, reading: Reading) -> Page:
-    billboard = snapshot.billboard
-    assert billboard
+    info = snapshot.info
+    assert info
     tone = "good" if reading.status == "converged" else "bad" if snapshot.is_final else "busy"
     healths = [agent.health for agent in snapshot.agents]
     notes = [f"{reading.method}; {len(healths)} agents: {health_in_words(healths)}"]
@@ -29,7 +29,7 @@ def live_page(snapshot: Snapshot, reading: Reading) -> Page:
         *(element("p", trouble, "trouble") for trouble in reading.troubles),
     ]
     curves = figures.convergence({"": convergence_rows(snapshot.history)}, reading.tolerance)
-    world, clusters = graph_figures(billboard.roster, snapshot.agents)
+    world, clusters = graph_figures(info.roster, snapshot.agents)
     blocks = [
         Block("outcome", "".join(status)),
         *([Block("convergence", element("p", CONVERGENCE_NOTE, "note"), curves)] if snapshot.history else []),
@@ -41,10 +41,10 @@ def live_page(snapshot: Snapshot, reading: Reading) -> Page:
 
 
 def _market(snapshot: Snapshot) -> list[Block]:
-    billboard = snapshot.billboard
-    if not billboard or not (setting := billboard.setting):
+    info = snapshot.info
+    if not info or not (setting := info.setting):
         return []
-    pairs = zip(billboard.roster.clusters, snapshot.clusters, strict=True)
+    pairs = zip(info.roster.clusters, snapshot.clusters, strict=True)
     imports = {cluster.name: series.get("import", np.empty(0)) for cluster, series in pairs}
     if any(len(series) != setting.horizon.slots for series in imports.values()):
         return []
