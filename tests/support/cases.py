@@ -11,9 +11,10 @@ from agentnet import study
 from agentnet.files.result_files import render_files
 from agentnet.files.scenario_file import parse_scenario
 from agentnet.model.options import Options
+from tests.support import rules
+from tests.support.rules import devices
 
 ROOT = Path(__file__).parent.parent.parent
-KINDS = ("generator", "battery", "renewable")
 
 
 def case_path(name):
@@ -39,7 +40,7 @@ def in_shorter_slots(document, pieces):
 
     def cut(value):
         if isinstance(value, dict):
-            return {key: cut(entry) for key, entry in value.items()}
+            return {key: entry if key == "cost_points" else cut(entry) for key, entry in value.items()}
         if isinstance(value, list):
             return np.repeat(value, pieces).tolist() if isinstance(value[0], int | float) else list(map(cut, value))
         return value
@@ -62,10 +63,6 @@ def play(document, method, **options):
 
 def solve(document, method="potential"):
     return as_json(study.solve(scenario_of(document), Options(method)))
-
-
-def devices(grid):
-    return [(kind, device) for kind in KINDS for device in grid.get(kind, [])]
 
 
 def relative(found, wanted):
@@ -101,37 +98,8 @@ def cost_error(result, answer):
 
 def violations(document, result):
     """The worst breach of a device's limit and of a balance, each as a share of its microgrid's peak demand."""
-    hours, of_limits, of_balance = document["horizon"].get("slot_minutes", 60) / 60, [0.0], [0.0]
-    for spec in document["microgrid"]:
-        grid, peak = result["microgrids"][spec["name"]], np.abs(spec["demand"]).max() or 1
-        bought = np.array(grid["import"])
-        excesses = [bought - spec.get("import_max", np.inf), -bought - spec.get("export_max", np.inf)]
-        for kind, device in devices(spec):
-            excesses += _excesses(kind, device, grid["devices"][device["name"]], hours)
-        supply = bought + np.sum([device["power"] for device in grid["devices"].values()], axis=0)
-        of_limits.append(max(np.max(excess, initial=0) for excess in excesses) / peak)
-        of_balance.append(np.abs(supply - spec["demand"]).max() / peak)
-    return max(of_limits), max(of_balance)
-
-
-def _excesses(kind, spec, schedule, hours):
-    power = np.array(schedule["power"])
-    if kind == "renewable":
-        return [-power, power - spec["available"]]
-    if kind == "generator":
-        rate = np.diff(power) / hours
-        ramps = [rate - spec.get("ramp_up", np.inf), -rate - spec.get("ramp_down", np.inf)]
-        return [np.subtract(spec.get("min", 0), power), power - spec["max"], *ramps]
-    charge, discharge, energy = (np.array(schedule[key]) for key in ("charge", "discharge", "energy"))
-    before = np.concatenate([[spec["initial_energy"]], energy[:-1]])
-    stored = hours * (charge * spec.get("charge_efficiency", 1) - discharge / spec.get("discharge_efficiency", 1))
-    return [
-        np.abs(discharge - charge - power),
-        np.abs(spec.get("retention", 1) ** hours * before + stored - energy),
-        *(-charge, -discharge, charge - spec["charge_max"], discharge - spec["discharge_max"]),
-        *(spec.get("min_energy", 0) - energy, energy - spec["capacity"]),
-        np.abs(energy[-1:] - spec["initial_energy"]) - spec.get("final_tolerance", 0),
-    ]
+    of_limits, of_balance = rules.violations(document, result)
+    return max(of_limits, rules.misreport(document, result)), of_balance
 
 
 def assert_right(result, document, answer, tolerance=1e-5):
