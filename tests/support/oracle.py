@@ -3,6 +3,7 @@
 Each answer is verified against the KKT conditions, or exact_qp.UnverifiedError is raised.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -134,8 +135,10 @@ class Game:
             upper[at] = np.minimum(upper[at], self.most - others + spare)
             return exact_qp.solve(replace(program, lower=lower, upper=upper)).x.astype(float)
 
-        try:
-            best = best_within(0)
-        except exact_qp.UnverifiedError:  # the others' rounding can leave a hair less room than it needs
-            best = best_within(1e-10 * (np.abs(others) + rules.peak_demand(grid.spec)))
+        for rounding in (0, 1e-15, 1e-13, 1e-10):  # the others' rounding can leave a hair less room than it needs
+            with suppress(exact_qp.UnverifiedError):
+                best = best_within(rounding * (np.abs(others) + rules.peak_demand(grid.spec)))
+                break
+        else:
+            raise exact_qp.UnverifiedError(f"{grid.name} has no best response within the room that is left")
         return grid.schedule(best, fixed + slope * best[at])["cost"] + self.hours * borne @ (best[at] - own)
