@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     )
     from agentnet.api.running import load, run, solve
     from agentnet.model.general.result import GameResult
-    from agentnet.model.result import Result
+    from agentnet.model.microgrid.result import Result
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,11 +1,4 @@
-"""Names and defaults that the commands show. Nothing is imported here, so that --help is instant."""
-
-PRICE_CONSENSUS = "price-consensus"
-GRADIENT_TRACKING = "gradient-tracking"
-METHODS = (PRICE_CONSENSUS, GRADIENT_TRACKING)
-POTENTIAL = "potential"
-PROJECTED_GRADIENT = "projected-gradient"
-CENTRAL_METHODS = (POTENTIAL, PROJECTED_GRADIENT)
+"""Defaults that the commands show. Nothing is imported here, so that --help is instant."""
 
 TOLERANCE = 1e-5
 LEAST_TOLERANCE = 1e-11

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from agentnet.errors import RunError
 from agentnet.files.result_files import load_result
 from agentnet.files.run_folder import RunFolder
-from agentnet.model.assembly import AnyResult
+from agentnet.model.any_result import AnyResult
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.runtime.transport.uplink import Contact

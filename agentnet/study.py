@@ -1,5 +1,6 @@
 """A study on one machine: from a file to its result, in processes, in this process, or centrally."""
 
+import logging
 import os
 import time
 from collections.abc import Callable
@@ -14,17 +15,12 @@ from agentnet.files.result_files import load_result, render_files
 from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
 from agentnet.files.values import Provenance
-from agentnet.methods.central.feasibility import require_feasible
-from agentnet.methods.central.monotonicity import warn_unless_monotone
-from agentnet.methods.central.potential import solve_potential
-from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
-from agentnet.methods.registry import create_method, create_player
-from agentnet.model.assembly import AnyResult, assemble, with_reference_errors
-from agentnet.model.general.game import GeneralGame
+from agentnet.methods.central.checks import require_solvable
+from agentnet.methods.table import choose_method, create_method, solve_centrally
+from agentnet.model.any_result import AnyResult, with_reference_errors
 from agentnet.model.ledger import Outcome
-from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.options import Options
-from agentnet.model.problem import Problem, choose_method, without_paths
+from agentnet.model.problem import Problem
 from agentnet.model.result import summarise
 from agentnet.runtime.in_process import run_in_process
 from agentnet.runtime.local.briefs import Site, write_briefs
@@ -35,6 +31,8 @@ from agentnet.runtime.protocol.snapshot import RunInfo, Snapshot, snapshot_in_pr
 from agentnet.runtime.transport.sockets import raise_descriptor_limit
 from agentnet.runtime.watcher import ASK_EVERY, Watcher
 from agentnet.views.web.report import REPORT_FILE, render_report
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -51,31 +49,18 @@ def load_checked(source: str | Path, provenance: list[Provenance] | None = None)
 
 
 def checked(problem: Problem) -> Problem:
-    require_feasible(problem)
-    if isinstance(problem, GeneralGame):
-        warn_unless_monotone(problem)
+    require_solvable(problem)
     return problem
-
-
-def try_user_code(game: GeneralGame) -> None:
-    """Load every agent's functions here, check each gradient against its cost, and take a first gradient."""
-    seats = game.roster.seats()
-    for name, part in game.parts().items():
-        create_method(part, seats[name], Options(defaults.GRADIENT_TRACKING))
 
 
 def fingerprint(problem: Problem, options: Options) -> str:
     """Changes with anything that would make an earlier run's checkpoints wrong for this one."""
-    parts = [codec.digest(without_paths(part)) for part in problem.parts().values()]
+    parts = [codec.digest(part.without_paths()) for part in problem.parts().values()]
     return codec.digest([problem.roster, parts, options.method, options.step, options.record_path])
 
 
 def solve(problem: Problem, options: Options) -> AnyResult:
-    if options.method == defaults.POTENTIAL and isinstance(problem, Scenario):
-        return result_of(problem, options, solve_potential(problem))
-    seats = problem.roster.seats()
-    players = {name: create_player(part, seats[name]) for name, part in problem.parts().items()}
-    return result_of(problem, options, solve_by_projected_gradient(problem.roster, players, options))
+    return result_of(problem, options, solve_centrally(problem, options))
 
 
 def run_here(problem: Problem, options: Options, on_news: Callable[[Snapshot], None]) -> AnyResult:
@@ -123,13 +108,16 @@ def run_in_processes(
 
 def result_of(problem: Problem, options: Options, outcome: Outcome) -> AnyResult:
     summary = summarise(outcome, problem.name, options.method, options.tolerance)
-    result = assemble(
-        replace(summary, fingerprint=fingerprint(problem, options)), outcome, problem.roster, problem.setting
-    )
+    summary = replace(summary, fingerprint=fingerprint(problem, options))
+    result = problem.setting.result(summary, outcome, problem.roster)
     if not options.record_path:
         return result
-    central = Options(choose_method(problem.setting, None, central=True), options.tolerance / 1000)
-    return with_reference_errors(result, outcome, problem.roster, solve(problem, central))
+    central = choose_method(problem.setting, problem.features(), None, central=True)
+    reference = solve(problem, Options(central, max(options.tolerance / 1000, defaults.LEAST_TOLERANCE)))
+    if not reference.converged:
+        log.warning("Note: the central solve did not converge either, so no error against it is recorded.")
+        return result
+    return with_reference_errors(result, outcome, problem.roster, reference)
 
 
 def claim(folder: RunFolder, problem: Problem, options: Options, resume: bool, overwrite: bool) -> AnyResult | None:

@@ -14,7 +14,7 @@ from statistics import mean
 import psutil
 
 from agentnet.files.scenario_file import load_scenario
-from agentnet.methods.registry import create_method
+from agentnet.methods.table import create_method
 from agentnet.model.options import Options
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.messages import Round

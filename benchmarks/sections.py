@@ -20,11 +20,12 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from agentnet.defaults import GRADIENT_TRACKING, METHODS, PRICE_CONSENSUS
+from agentnet.methods.table import METHODS
 from agentnet.model.network import topologies
 from benchmarks import measure
 from tests.support import cases, random_games, series_files, simulation
 
+PRICE_CONSENSUS, GRADIENT_TRACKING = "price-consensus", "gradient-tracking"
 CASES = (
     *("small", "paper", "paper-ring", "wood-wollenberg", "soroudi-ramps"),
     *("rts-dispatch", "rts-winter", "rts-summer-15min", "feeder-limit"),

@@ -11,14 +11,16 @@ from agentnet import defaults, study
 from agentnet.api.problems import Game, Scenario, StrPath
 from agentnet.errors import InputError
 from agentnet.files.run_folder import RunFolder
-from agentnet.model.assembly import AnyResult
-from agentnet.model.general.game import GeneralGame
+from agentnet.methods.table import choose_method
+from agentnet.model.any_result import AnyResult
 from agentnet.model.general.result import GameResult
+from agentnet.model.microgrid.result import Result
 from agentnet.model.options import Options
-from agentnet.model.problem import Problem, choose_method
-from agentnet.model.result import Result
+from agentnet.model.problem import Problem
 from agentnet.runtime.local.spawning import new_spawner
 from agentnet.user_code import refuse_while_loading
+
+_FACADES: dict[str, type[Scenario | Game]] = {"microgrid": Scenario, "general": Game}
 
 
 class _SolveOptions(TypedDict, total=False):
@@ -38,7 +40,7 @@ class _RunOptions(_SolveOptions, total=False):
 def load(source: StrPath) -> Scenario | Game:
     """Read and check a file, or a bundled scenario by its name."""
     problem = study.load_checked(Path(source))
-    loaded = Game.__new__(Game) if isinstance(problem, GeneralGame) else Scenario.__new__(Scenario)
+    loaded = object.__new__(_FACADES[problem.setting.KIND])
     loaded._problem = problem
     return loaded
 
@@ -65,10 +67,10 @@ def run(
     converge returns all the same: see the result's `converged`.
     """
     problem = _problem_of(game)
-    options = _options(choose_method(problem.setting, method, step), tol, max_rounds, step)
+    options = _options(choose_method(problem.setting, problem.features(), method, step), tol, max_rounds, step)
     if resume and (in_process or overwrite or out is None):
         raise InputError("resume needs out, and goes with neither in_process nor overwrite.")
-    if not in_process and isinstance(problem, GeneralGame):
+    if not in_process:
         _require_importable(problem)
 
     def play(folder: RunFolder) -> AnyResult:
@@ -97,7 +99,9 @@ def solve(
 ) -> AnyResult:
     """Find the equilibrium centrally, from everyone's data."""
     problem = _problem_of(game)
-    options = _options(choose_method(problem.setting, method, step, central=True), tol, max_rounds, step)
+    options = _options(
+        choose_method(problem.setting, problem.features(), method, step, central=True), tol, max_rounds, step
+    )
     return _in_folder(lambda folder: study.solve(problem, options), problem, options, out, False, overwrite)
 
 
@@ -116,7 +120,7 @@ def _options(method: str, tol: float, max_rounds: int, step: float | None) -> Op
     return Options(method, float(tol), int(max_rounds), step and float(step))
 
 
-def _require_importable(game: GeneralGame) -> None:
+def _require_importable(game: Problem) -> None:
     for part in game.parts().values():
         for code in (code for code in part.code() if code.module == "__main__"):
             raise InputError(

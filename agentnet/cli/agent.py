@@ -33,7 +33,7 @@ def agent(
 ) -> None:
     """Play one agent from its private FILE. Started again after a crash, it goes on from its checkpoints."""
     from agentnet.deployment.agent_file import load_agent_file
-    from agentnet.methods.central.feasibility import require_feasible_part
+    from agentnet.methods.central.checks import require_solvable
     from agentnet.model.ledger import Ending
     from agentnet.runtime.agent import Agent, AgentSetup
     from agentnet.runtime.checkpoints import FolderStore
@@ -44,7 +44,7 @@ def agent(
     from agentnet.runtime.transport.sockets import raise_descriptor_limit
 
     own = load_agent_file(file)
-    require_feasible_part(own.part)
+    require_solvable(own.part)
     for address in filter(None, (bind, advertise)):
         Address.parse(address)
     contact = own.coordinator.contact(coordinator, None if insecure else key or own.key_file)

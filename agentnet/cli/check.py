@@ -10,15 +10,14 @@ def check(source: str, as_json: bool) -> None:
     """Read a scenario, and show what was read or all that is wrong with it."""
     from agentnet.files.documents import problem_document
     from agentnet.files.values import Provenance
-    from agentnet.model.general.game import GeneralGame
-    from agentnet.study import load_checked, try_user_code
+    from agentnet.methods.central.checks import try_user_code
+    from agentnet.study import load_checked
     from agentnet.views.description import print_description
     from agentnet.views.wording import json_line
 
     provenance: list[Provenance] = []
     scenario = load_checked(source, provenance)
-    if isinstance(scenario, GeneralGame):
-        try_user_code(scenario)
+    try_user_code(scenario)
     if as_json:
         click.echo(json_line(problem_document(scenario)))
     else:

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from agentnet.defaults import NOT_CONVERGED
 from agentnet.files.run_folder import RunFolder
-from agentnet.model.assembly import AnyResult
+from agentnet.model.any_result import AnyResult
 from agentnet.model.ledger import Ending
 from agentnet.views.closing_table import print_closing_table
 

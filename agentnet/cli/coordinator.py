@@ -43,8 +43,8 @@ def coordinator(
     from agentnet.deployment.splitting import COORDINATOR_KEY
     from agentnet.files.result_files import load_result
     from agentnet.files.run_folder import RunFolder, default_folder
+    from agentnet.methods.table import choose_method
     from agentnet.model.options import Options
-    from agentnet.model.problem import choose_method
     from agentnet.runtime.coordinator import Coordinator
     from agentnet.runtime.protocol import codec
     from agentnet.runtime.protocol.messages import Dismiss, Failure
@@ -56,7 +56,9 @@ def coordinator(
 
     public = load_public_game(file)
     charter = public.charter(
-        Options(choose_method(public.setting, public.method, step), tol, max_rounds, step), patience, not insecure
+        Options(choose_method(public.setting, public.setting.features(), public.method, step), tol, max_rounds, step),
+        patience,
+        not insecure,
     )
     key = key or file.with_name(COORDINATOR_KEY)
     keys = None if insecure else load_keys(key)

@@ -41,14 +41,14 @@ def deploy(
     from agentnet.deployment.fleet import Fleet, assign
     from agentnet.deployment.hosts_file import load_hosts
     from agentnet.files.run_folder import RunFolder, default_folder
+    from agentnet.methods.table import choose_method
     from agentnet.model.options import Options
-    from agentnet.model.problem import choose_method
     from agentnet.runtime.protocol import codec
     from agentnet.views.progress_bar import ProgressBar
 
     options.refuse_both(resume, overwrite)
     scenario = study.load_checked(source)
-    settings = Options(choose_method(scenario.setting, method, step), tol, max_rounds, step)
+    settings = Options(choose_method(scenario.setting, scenario.features(), method, step), tol, max_rounds, step)
     hosts = load_hosts(hosts_file, scenario.roster)
     with RunFolder(out or default_folder(scenario.name, resume)) as folder:
         if finished := study.claim(folder, scenario, settings, resume, overwrite):

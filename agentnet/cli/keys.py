@@ -42,7 +42,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
         split_scenario,
         write_private_files,
     )
-    from agentnet.model.problem import choose_method
+    from agentnet.methods.table import choose_method
     from agentnet.runtime.transport.addresses import Address
     from agentnet.study import load_checked
 
@@ -52,7 +52,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
         raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
     files = split_scenario(
         scenario,
-        choose_method(scenario.setting, method),
+        choose_method(scenario.setting, scenario.features(), method),
         Address.parse(coordinator, defaults.COORDINATOR_PORT),
         fresh_keys(scenario),
     )

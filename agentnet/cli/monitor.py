@@ -46,7 +46,7 @@ def monitor(
     from agentnet.cli.closing import exit_status
     from agentnet.files.run_folder import RunFolder
     from agentnet.following import follow_coordinator, follow_folder
-    from agentnet.model.assembly import AnyResult
+    from agentnet.model.any_result import AnyResult
     from agentnet.runtime.protocol.snapshot import Snapshot
     from agentnet.views.monitor_output import MonitorOutput
 

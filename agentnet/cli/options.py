@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from agentnet import defaults
+from agentnet.methods.table import METHODS
 
 
 class FiniteRange(click.FloatRange):
@@ -43,8 +44,8 @@ max_rounds = click.option(
 step = click.option("--step", type=POSITIVE, help="A fixed step for a gradient method.  [default: automatic]")
 method = click.option(
     "--method",
-    type=click.Choice(defaults.METHODS),
-    help="[default: price-consensus for microgrids, gradient-tracking for other games]",
+    type=click.Choice(METHODS),
+    help="[default: the first that can solve the game]",
 )
 resume = click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
 restarts = click.option(

@@ -61,13 +61,15 @@ def run(
         from agentnet import study
         from agentnet.cli.closing import close_with
         from agentnet.files.run_folder import RunFolder, default_folder
+        from agentnet.methods.table import choose_method
         from agentnet.model.options import Options
-        from agentnet.model.problem import choose_method
         from agentnet.runtime.protocol.snapshot import Snapshot
         from agentnet.views.progress_bar import ProgressBar
 
         scenario = study.load_checked(source)
-        settings = Options(choose_method(scenario.setting, method, step), tol, max_rounds, step, reference)
+        settings = Options(
+            choose_method(scenario.setting, scenario.features(), method, step), tol, max_rounds, step, reference
+        )
         folder = stack.enter_context(RunFolder(out or default_folder(scenario.name, resume)))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)

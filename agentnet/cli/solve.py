@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from agentnet import defaults
 from agentnet.cli import options
+from agentnet.methods.table import CENTRAL_METHODS
 
 
 @click.command()
@@ -13,7 +13,7 @@ from agentnet.cli import options
 @options.out
 @click.option(
     "--method",
-    type=click.Choice(defaults.CENTRAL_METHODS),
+    type=click.Choice(CENTRAL_METHODS),
     help="One quadratic programme, or the paper's central iteration.  [default: the first, for microgrids]",
 )
 @options.tol
@@ -27,11 +27,13 @@ def solve(
     from agentnet import study
     from agentnet.cli.closing import close_with
     from agentnet.files.run_folder import RunFolder, default_folder
+    from agentnet.methods.table import choose_method
     from agentnet.model.options import Options
-    from agentnet.model.problem import choose_method
 
     scenario = study.load_checked(source)
-    settings = Options(choose_method(scenario.setting, method, step, central=True), tol, max_rounds, step)
+    settings = Options(
+        choose_method(scenario.setting, scenario.features(), method, step, central=True), tol, max_rounds, step
+    )
     with RunFolder(out or default_folder(f"{scenario.name}-central", resume=False)) as folder:
         study.claim(folder, scenario, settings, resume=False, overwrite=overwrite)
         study.publish(result := study.solve(scenario, settings), folder)

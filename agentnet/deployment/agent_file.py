@@ -4,21 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agentnet import defaults
 from agentnet.deployment.public_file import CoordinatorEntry, read_coordinator
 from agentnet.errors import InputError, suggestion
-from agentnet.files.documents import part_document
+from agentnet.files.documents import document_of
 from agentnet.files.game_file import read_layout, read_parts
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.scenario_file import read_market
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import ValueReader
+from agentnet.methods.table import METHODS, choose_method
 from agentnet.model.general.game import GamePart
 from agentnet.model.microgrid.scenario import DevicePart
-from agentnet.model.microgrid.setting import Setting
-from agentnet.model.microgrid.units import Units
-from agentnet.model.problem import Part, choose_method
+from agentnet.model.problem import Part
 
 FORMAT = 1
 
@@ -37,7 +35,7 @@ class AgentFile:
             "method": self.method,
             "key_file": str(self.key_file),
             "coordinator": self.coordinator.document(),
-            **part_document(self.part),
+            **document_of(self.part),
         }
 
 
@@ -46,14 +44,13 @@ def load_agent_file(path: Path) -> AgentFile:
     top.require_format(FORMAT)
     if not isinstance(top.content.get("agent"), str):
         raise InputError(f'{path}: is not an agent\'s file, which starts with a line like agent = "north/diesel".')
-    name, method = top.text("agent", "north/diesel"), top.optional_choice("method", defaults.METHODS)
+    name, method = top.text("agent", "north/diesel"), top.optional_choice("method", METHODS)
     key_file = path.parent / top.text("key_file", "diesel.key", f"{path.stem}.key")
     coordinator = read_coordinator(top)
     part = (_read_game_part if "cluster" in top.content else _read_device_part)(top, name, path.parent)
     top.refuse_unknown_keys()
     top.raise_problems()
-    setting = Setting(part.horizon, part.market, Units()) if isinstance(part, DevicePart) else None
-    return AgentFile(part, choose_method(setting, method), coordinator, key_file)
+    return AgentFile(part, choose_method(part.setting, part.features(), method), coordinator, key_file)
 
 
 def _read_game_part(top: Table, name: str, folder: Path) -> GamePart:

@@ -5,26 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from agentnet import defaults
 from agentnet.deployment.key_file import load_keys, read_key
 from agentnet.errors import InputError, listed
-from agentnet.files.documents import terms_document
+from agentnet.files.documents import public_document
 from agentnet.files.game_file import read_layout
 from agentnet.files.graph_tables import graph_document, read_graph, read_roster
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.scenario_file import read_market, read_units
 from agentnet.files.tables import MAX_AGENTS, Table, read_toml
 from agentnet.files.values import ValueReader
-from agentnet.model.assembly import AnyResult, assemble
-from agentnet.model.general.game import layout_of, layout_terms
+from agentnet.methods.table import METHODS, choose_method
+from agentnet.model.any_result import AnyResult
+from agentnet.model.general.setting import GeneralSetting
 from agentnet.model.ledger import Outcome
-from agentnet.model.microgrid.scenario import public_terms
-from agentnet.model.microgrid.setting import Setting
+from agentnet.model.microgrid.setting import MicrogridSetting
 from agentnet.model.network.roster import Cluster, Roster
 from agentnet.model.options import Options
-from agentnet.model.problem import choose_method
+from agentnet.model.problem import Setting
 from agentnet.model.result import summarise
 from agentnet.runtime.protocol.coordinator_machine import Charter
 from agentnet.runtime.protocol.roles import shared_digests
@@ -60,7 +58,7 @@ class PublicGame:
     name: str
     method: str
     coordinator: CoordinatorEntry
-    setting: Setting | None
+    setting: Setting
     roster: Roster
     agent_keys: dict[str, str]
     monitor_keys: dict[str, str]
@@ -68,9 +66,7 @@ class PublicGame:
     def charter(self, options: Options, patience: float, is_secure: bool) -> Charter:
         if is_secure and (keyless := [name for name in self.roster.agents if name not in self.agent_keys]):
             raise InputError(f"the public file has no public_key for {listed(keyless)}. Add it, or use --insecure.")
-        setting = self.setting
-        public = public_terms(setting.horizon, setting.market) if setting else layout_terms(layout_of(self.roster))
-        terms = shared_digests(public, self.method)
+        terms = shared_digests(self.setting.terms(), self.method)
         return Charter(
             RunInfo(self.name, self.roster, options, self.setting),
             terms,
@@ -80,13 +76,12 @@ class PublicGame:
 
     def result(self, outcome: Outcome, options: Options) -> AnyResult:
         summary = summarise(outcome, self.name, self.method, options.tolerance)
-        return assemble(summary, outcome, self.roster, self.setting)
+        return self.setting.result(summary, outcome, self.roster)
 
     def document(self) -> dict[str, Any]:
         clusters = [
             {
                 "name": cluster.name,
-                **({} if self.setting else {"dimension": cluster.strategy_size}),
                 **graph_document(cluster.graph, cluster.members),
                 "agent": [
                     {"name": member, "public_key": self.agent_keys[agent]}
@@ -95,17 +90,13 @@ class PublicGame:
             }
             for cluster in self.roster.clusters
         ]
-        terms = {}
-        if setting := self.setting:
-            terms = {**terms_document(setting.horizon, setting.market), "units": msgspec.to_builtins(setting.units)}
         return {
             "format": FORMAT,
             "name": self.name,
             "method": self.method,
             "coordinator": self.coordinator.document(),
-            **terms,
             "network": graph_document(self.roster.graph, self.roster.agents),
-            "microgrid" if self.setting else "cluster": clusters,
+            **public_document(self.setting, clusters),
             "monitor": [{"name": name, "public_key": key} for name, key in self.monitor_keys.items()],
         }
 
@@ -130,13 +121,16 @@ def load_public_game(path: Path) -> PublicGame:
     top.require_format(FORMAT)
     if "coordinator" not in top.content or "agent" in top.content:
         raise InputError(f"{path}: is not a public file. Make one with `agentnet split`, or see docs/deployment.md.")
-    name, method = top.text("name", "study", path.stem), top.optional_choice("method", defaults.METHODS)
-    coordinator, setting, what = read_coordinator(top), None, "cluster" if "cluster" in top.content else "microgrid"
+    name, method = top.text("name", "study", path.stem), top.optional_choice("method", METHODS)
+    coordinator, what = read_coordinator(top), "cluster" if "cluster" in top.content else "microgrid"
     tables = top.named_tables(what, what)
+    setting: Setting
     if what == "microgrid":
         horizon = read_horizon(top)
-        setting = Setting(horizon, read_market(top, ValueReader(path.parent, horizon)), read_units(top))
-    layout = [(table.name(), 0) for table in tables] if setting else read_layout(top, tables)
+        setting = MicrogridSetting(horizon, read_market(top, ValueReader(path.parent, horizon)), read_units(top))
+        layout = tuple((table.name(), 0) for table in tables)
+    else:
+        setting = GeneralSetting(layout := read_layout(top, tables))
     agent_keys: dict[str, str] = {}
     clusters: list[Cluster] = []
     for table, (cluster_name, size) in zip(tables, layout, strict=True):
@@ -154,7 +148,8 @@ def load_public_game(path: Path) -> PublicGame:
     _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
     top.refuse_unknown_keys()
     top.raise_problems()
-    return PublicGame(name, choose_method(setting, method), coordinator, setting, roster, agent_keys, monitor_keys)
+    method = choose_method(setting, setting.features(), method)
+    return PublicGame(name, method, coordinator, setting, roster, agent_keys, monitor_keys)
 
 
 def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:

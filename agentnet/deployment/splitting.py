@@ -13,7 +13,6 @@ from agentnet.deployment.public_file import CoordinatorEntry, PublicGame
 from agentnet.errors import InputError
 from agentnet.files.sheets.sheet import MAX_BYTES
 from agentnet.files.text import read_bytes
-from agentnet.model.general.game import CustomCost, GamePart
 from agentnet.model.problem import Part, Problem
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.transport.addresses import Address
@@ -53,12 +52,8 @@ def split_scenario(
 
 
 def _own_code(part: Part) -> dict[str, bytes]:
-    """A general game's agent's files, its modules, and those that they import from the game's folders."""
-    if not isinstance(part, GamePart):
-        return {}
-    paths = {
-        name: Path(part.folders[0], name) for name in (part.cost.files if isinstance(part.cost, CustomCost) else ())
-    }
+    """An agent's data files, its modules, and those that they import from the game's folders."""
+    paths = {name: Path(part.folders[0], name) for name in part.data_files()}
     finder = ModuleFinder(list(part.folders))  # it reads imports, and runs nothing
     for code in part.code():
         try:

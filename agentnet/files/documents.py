@@ -1,6 +1,7 @@
 """Checked objects back under the keys that they were read from."""
 
 from collections.abc import Iterable, Mapping
+from functools import singledispatch
 from typing import Any
 
 import msgspec
@@ -9,34 +10,64 @@ import numpy as np
 from agentnet.files.game_file import cluster_document, game_document
 from agentnet.files.graph_tables import graph_document
 from agentnet.files.scenario_file import FORMAT
+from agentnet.model.general.game import GamePart, GeneralGame
+from agentnet.model.general.setting import GeneralSetting
 from agentnet.model.keys import Key
 from agentnet.model.microgrid.devices.base import Coefficients
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.market import Market
 from agentnet.model.microgrid.scenario import DevicePart, Scenario
-from agentnet.model.problem import Part, Problem
+from agentnet.model.microgrid.setting import MicrogridSetting
+from agentnet.model.problem import Part, Problem, Setting
 
 
 def problem_document(problem: Problem) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        **(_scenario_document(problem) if isinstance(problem, Scenario) else game_document(problem)),
-    }
+    return {"format": FORMAT, **document_of(problem)}
 
 
-def part_document(part: Part) -> dict[str, Any]:
-    """One agent's share, with only the names and dimensions of a general game's other clusters."""
-    if isinstance(part, DevicePart):
-        grid = microgrid_document(part.microgrid, {part.device_name: part.coefficients})
-        return {**terms_document(part.horizon, part.market), "microgrid": [grid]}
+@singledispatch
+def document_of(subject: Problem | Part) -> dict[str, Any]:
+    """A whole game, or one agent's share of it."""
+    raise NotImplementedError
+
+
+document_of.register(GeneralGame, game_document)
+
+
+@document_of.register
+def _(part: GamePart) -> dict[str, Any]:
     own = cluster_document([part])
     return {
         "cluster": [own if name == part.cluster else {"name": name, "dimension": size} for name, size in part.layout]
     }
 
 
-def _scenario_document(scenario: Scenario) -> dict[str, Any]:
+@document_of.register
+def _(part: DevicePart) -> dict[str, Any]:
+    grid = microgrid_document(part.microgrid, {part.device_name: part.coefficients})
+    return {**terms_document(part.horizon, part.market), "microgrid": [grid]}
+
+
+@singledispatch
+def public_document(setting: Setting, clusters: list[dict[str, Any]]) -> dict[str, Any]:
+    """A game's public terms, around a table for each cluster."""
+    raise NotImplementedError
+
+
+@public_document.register
+def _(setting: GeneralSetting, clusters: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"cluster": [table | {"dimension": size} for table, (_, size) in zip(clusters, setting.layout, strict=True)]}
+
+
+@public_document.register
+def _(setting: MicrogridSetting, clusters: list[dict[str, Any]]) -> dict[str, Any]:
+    units = msgspec.to_builtins(setting.units)
+    return {**terms_document(setting.horizon, setting.market), "units": units, "microgrid": clusters}
+
+
+@document_of.register
+def _(scenario: Scenario) -> dict[str, Any]:
     microgrids = []
     for grid, cluster in zip(scenario.microgrids, scenario.roster.clusters, strict=True):
         costs = {member: scenario.coefficients[f"{grid.name}/{member}"] for member in cluster.members}

@@ -14,7 +14,8 @@ from agentnet.files.graph_tables import graph_document, read_graph, read_roster
 from agentnet.files.tables import MAX_AGENTS, MAX_MAGNITUDE, Table
 from agentnet.model.arrays import Vector
 from agentnet.model.general import game
-from agentnet.model.general.game import Code, GamePart, GeneralGame, Layout
+from agentnet.model.general.game import Code, GamePart, GeneralGame
+from agentnet.model.general.setting import Layout
 from agentnet.model.keys import Key
 from agentnet.model.network.roster import Cluster
 from agentnet.user_code import own_file

@@ -5,13 +5,12 @@ from pathlib import Path
 
 from agentnet.errors import InputError
 from agentnet.files.device_table import device_entries
-from agentnet.files.result_files import load_result
+from agentnet.files.result_files import load_schedule
 from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
 from agentnet.model.microgrid.devices import KINDS, Device
 from agentnet.model.microgrid.devices.base import Coefficients
 from agentnet.model.microgrid.grid import Microgrid
-from agentnet.model.result import Result
 
 
 class MicrogridReader:
@@ -63,12 +62,9 @@ def _final_energies(top: Table, folder: Path) -> dict[str, float]:
     if top.get("previous_result") is None:
         return {}
     try:
-        result = load_result(top.path("previous_result", "results/monday", folder))
+        result = load_schedule(top.path("previous_result", "results/monday", folder))
     except InputError as error:
         top.complain(f"previous_result: {error}")
-        return {}
-    if not isinstance(result, Result):
-        top.complain("previous_result is that of a general game. Name the result folder of a microgrid scenario.")
         return {}
     if not result.converged:
         top.complain("previous_result did not converge, so its batteries' energies are not final. Run that day again.")

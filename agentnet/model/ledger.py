@@ -5,6 +5,8 @@ totals go back so that each agent can work out its own share of the cost and of 
 adding needs to know nothing of what the names mean.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import TypeAlias
@@ -22,6 +24,7 @@ class Ending(StrEnum):
     CONVERGED = "converged"
     ROUND_LIMIT = "round-limit"
     DIVERGED = "diverged"
+    INACCURATE = "inaccurate"
 
 
 class Sample(Struct, frozen=True, array_like=True):
@@ -74,3 +77,11 @@ def add_up(shares: Iterable[Series]) -> Series:
         for name, values in share.items():
             totals[name] = totals[name] + values if name in totals else values
     return totals
+
+
+def add_figures(shares: Iterable[Figures]) -> Figures:
+    terms = defaultdict(list)
+    for share in shares:
+        for name, value in share.items():
+            terms[name].append(value)
+    return {name: math.fsum(values) for name, values in terms.items()}

@@ -59,6 +59,21 @@ class Polyhedron:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
+    def with_slacks(self) -> Self:
+        """The same set with only equations for rows: each other row's value is a further variable."""
+        is_range = self.row_lower != self.row_upper
+        if not is_range.any():
+            return self
+        right_side = np.where(is_range, 0.0, self.row_lower)
+        return replace(
+            self,
+            lower=np.concatenate([self.lower, self.row_lower[is_range]]),
+            upper=np.concatenate([self.upper, self.row_upper[is_range]]),
+            rows=sparse.hstack([self.rows, -sparse.identity(len(is_range), format="csc")[:, is_range]], format="csr"),
+            row_lower=right_side,
+            row_upper=right_side,
+        )
+
     def padded(self, values: Vector) -> Vector:
         """One value for each variable, from one for each decision: zero elsewhere."""
         full = np.zeros(self.size)

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from agentnet.model.assembly import AnyResult
+from agentnet.model.any_result import AnyResult
 from agentnet.views.wording import outcome_table, remarks, verdict
 
 

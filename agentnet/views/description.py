@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import singledispatch
 
 from rich import box
 from rich.console import Console
@@ -20,13 +21,16 @@ from agentnet.views.wording import amount, with_unit
 
 def print_description(problem: Problem, provenance: Sequence[Provenance]) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
-    if isinstance(problem, Scenario):
-        _print_scenario(console, problem, provenance)
-    else:
-        _print_game(console, problem)
+    _describe(problem, console, provenance)
 
 
-def _print_game(console: Console, game: GeneralGame) -> None:
+@singledispatch
+def _describe(problem: Problem, console: Console, provenance: Sequence[Provenance]) -> None:
+    raise NotImplementedError
+
+
+@_describe.register
+def _(game: GeneralGame, console: Console, provenance: Sequence[Provenance]) -> None:
     rows = []
     for name, part in game.parts().items():
         gradient, check = "quadratic", ""
@@ -42,7 +46,8 @@ def _print_game(console: Console, game: GeneralGame) -> None:
         console.print(f"\nIt is {verdict}: the least eigenvalue is {least:.4g}.")
 
 
-def _print_scenario(console: Console, scenario: Scenario, provenance: Sequence[Provenance]) -> None:
+@_describe.register
+def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) -> None:
     horizon, units = scenario.horizon, scenario.units
     day = f" from {horizon.date}" * bool(horizon.date) + f" in {horizon.timezone}" * bool(horizon.timezone)
     slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}"

@@ -9,7 +9,7 @@ import msgspec
 from rich.console import Console
 from rich.live import Live
 
-from agentnet.model.assembly import AnyResult
+from agentnet.model.any_result import AnyResult
 from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.views.closing_table import print_closing_table
 from agentnet.views.reading import Reader
@@ -43,7 +43,7 @@ class MonitorOutput:
         if self._live:
             setting = snapshot.info and snapshot.info.setting
             self._live.update(
-                screen(reading, snapshot.history, setting.units.energy if setting else "", self._console), refresh=True
+                screen(reading, snapshot.history, setting.energy_unit if setting else "", self._console), refresh=True
             )
             return
         state = reading.status, reading.lost, reading.slow, reading.restarted

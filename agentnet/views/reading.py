@@ -137,7 +137,6 @@ def _clusters(snapshot: Snapshot, info: RunInfo) -> list[ClusterReading]:
     readings, views = [], iter(snapshot.agents)
     for cluster, series in zip(info.roster.clusters, snapshot.clusters, strict=True):
         healths = [next(views).health for _ in cluster.members]
-        setting, imports = info.setting, series.get("import")
-        bought = setting.horizon.hours * float(imports.sum()) if setting and imports is not None else None
+        bought = info.setting.net_import(series)
         readings.append(ClusterReading(cluster.name, min(healths, key=WORST_FIRST.index), healths, bought))
     return readings

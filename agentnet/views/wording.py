@@ -1,15 +1,17 @@
 """A result in words, the same in the terminal and in the report."""
 
 import json
+from functools import singledispatch
 
 import msgspec
 import numpy as np
 
-from agentnet.defaults import PRICE_CONSENSUS
 from agentnet.errors import listed
-from agentnet.model.assembly import AnyResult
+from agentnet.methods.table import ENTRIES, Entry
+from agentnet.model.any_result import AnyResult
 from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
+from agentnet.model.microgrid.result import Result
 from agentnet.model.result import RunSummary
 
 
@@ -23,20 +25,31 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if size >= 1e5 else f"{value:,.2f}" if size >= 1 else f"{value:.4f}"
 
 
-def verdict(result: RunSummary) -> str:
+def verdict(result: AnyResult) -> str:
     """Why the run stopped, and what to do if that was not the equilibrium."""
-    if not result.rounds:
+    entry = ENTRIES.get(result.method, Entry(result.method, {}))
+    took = f"{result.rounds:,} {entry.rounds_are} of {result.method} ({result.round_seconds:.2f} s)"
+    if result.converged and not result.rounds:
         return f"Solved centrally in {result.round_seconds:.2f} s."
-    took = f"{result.rounds:,} rounds of {result.method} ({result.round_seconds:.2f} s)"
-    if result.status is Ending.CONVERGED:
+    if result.converged:
         return f"Converged in {took}: the estimated error is below {result.tolerance:g}."
+    other_way = (entry.if_stuck or {}).get(result.KIND, "")
+    if result.status is Ending.INACCURATE:
+        return f"Not converged: the answer failed its last check. {result.reason} {other_way}"
     residual = "no residual yet" if result.residual is None else f"a residual of {result.residual:.1e}"
     if result.status is Ending.DIVERGED:
-        remedy = "If you gave --step, make it smaller or leave it out. Otherwise the game may not be monotone."
-        if result.method == PRICE_CONSENSUS:
-            remedy = "Prices rose without end, so the limits cannot all be met."
-        return f"Not converged: diverged after {took}, with {residual}. {remedy}"
-    return f"Not converged: reached the round limit after {took}, with {residual}. Raise --max-rounds."
+        return f"Not converged: diverged after {took}, with {residual}. {entry.if_diverged}"
+    remedy = "Raise --max-rounds." if _is_improving(result) else f"It had all but stopped improving. {other_way}"
+    return f"Not converged: reached the round limit after {took}, with {residual}. {remedy}"
+
+
+def _is_improving(result: RunSummary) -> bool:
+    """Whether the second half of the run has halved the residual, or it was too short to tell."""
+    halves = (
+        [row.residual for row in result.convergence if (2 * row.round > result.rounds) == late] for late in (0, 1)
+    )
+    earlier, later = halves
+    return len(earlier) < 50 or min(later, default=0.0) < min(earlier) / 2
 
 
 def json_line(content: object) -> str:
@@ -48,12 +61,21 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
+@singledispatch
 def outcome_table(result: AnyResult) -> tuple[list[str], list[list[str]]]:
-    if isinstance(result, GameResult):
-        return ["cluster", "strategy", "cost"], [
-            [name, listed([f"{value:.6g}" for value in own.x], 4), "" if own.cost is None else amount(own.cost)]
-            for name, own in result.clusters.items()
-        ]
+    raise NotImplementedError
+
+
+@outcome_table.register
+def _(result: GameResult) -> tuple[list[str], list[list[str]]]:
+    return ["cluster", "strategy", "cost"], [
+        [name, listed([f"{value:.6g}" for value in own.x], 4), "" if own.cost is None else amount(own.cost)]
+        for name, own in result.clusters.items()
+    ]
+
+
+@outcome_table.register
+def _(result: Result) -> tuple[list[str], list[list[str]]]:
     money, energy, hours = result.units.money, result.units.energy, result.horizon.hours
     columns = {"cost": money, "could still gain": money, "net import": energy, "generation": energy}
     rows = []
@@ -63,10 +85,14 @@ def outcome_table(result: AnyResult) -> tuple[list[str], list[list[str]]]:
     return ["microgrid", *(with_unit(*column) for column in columns.items())], rows
 
 
+@singledispatch
 def remarks(result: AnyResult) -> list[str]:
     """How far the schedule can be trusted, and anything in it that may surprise."""
-    if isinstance(result, GameResult):
-        return []
+    return []
+
+
+@remarks.register
+def _(result: Result) -> list[str]:
     grids = result.microgrids
     gain = f"{amount(max(grid.regret for grid in grids.values()))} {result.units.money}".strip()
     misfit = f"{amount(max(grid.balance_error for grid in grids.values()))} {result.units.power}".strip()
@@ -79,6 +105,6 @@ def remarks(result: AnyResult) -> list[str]:
             if slots := device.slots_both_ways():
                 lines.append(
                     f"{name}/{device_name} charges and discharges at once in slot {listed(list(map(str, slots)))}: "
-                    "at a price of zero or less, losing energy costs nothing or pays."
+                    "losing energy pays there, or the surplus has nowhere else to go."
                 )
     return lines

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from agentnet.defaults import METHODS
+from agentnet.methods.table import METHODS
 from tests.support import cases, oracle
 
 

@@ -8,8 +8,9 @@ from itertools import pairwise
 import psutil
 import pytest
 
-from agentnet import defaults, study
+from agentnet import study
 from agentnet.files.run_folder import RunFolder
+from agentnet.methods.table import METHODS
 from agentnet.model.options import Options
 from agentnet.runtime.local.spawning import Spawner
 from tests.support import cases, oracle
@@ -66,9 +67,7 @@ def test_each_agent_is_a_process_with_links_to_its_neighbours_only(shell):
     assert dialled == path | {(agent, "coordinator") for agent in agents}
 
 
-@pytest.mark.parametrize(
-    "method", [defaults.METHODS[0], *(pytest.param(other, marks=pytest.mark.slow) for other in defaults.METHODS[1:])]
-)
+@pytest.mark.parametrize("method", METHODS)
 def test_runs_at_once_give_the_same_schedule_as_each_other_and_as_one_process(shell, method):
     runs = [shell.start("run", "small", "--method", method, *extra) for extra in ([], [], ["--tcp"], ["--in-process"])]
     for run in runs:
@@ -78,7 +77,7 @@ def test_runs_at_once_give_the_same_schedule_as_each_other_and_as_one_process(sh
     assert len(set(schedules)) == 1
 
 
-@pytest.mark.parametrize("method", defaults.METHODS)
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("microgrids", [1, 3])
 def test_clusters_of_one_agent(shell, method, microgrids):
     unit = {"name": "g", "a": 0.1, "b": 2, "max": 40}
@@ -91,12 +90,11 @@ def test_clusters_of_one_agent(shell, method, microgrids):
 def test_it_runs_where_there_is_no_fork_and_no_ipc(tmp_path):
     scenario, supervision = cases.scenario_of(cases.case("wood-wollenberg")), study.Supervision(60, 0, use_tcp=True)
     with Spawner() as spawner, RunFolder(tmp_path) as folder:
-        result = study.run_in_processes(scenario, Options(defaults.METHODS[0]), spawner, folder, supervision, print)
+        result = study.run_in_processes(scenario, Options(METHODS[0]), spawner, folder, supervision, print)
     cases.assert_solves(cases.as_json(result), "wood-wollenberg")
     assert not psutil.Process().children()
 
 
-@pytest.mark.slow
 def test_the_round_limit_is_exit_3_with_the_residual(shell):
     command = shell.run(
         "run", "rts-winter", "--method", "gradient-tracking", "--max-rounds", 60, "--out", "out", status=3

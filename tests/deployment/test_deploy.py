@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from agentnet.defaults import METHODS
+from agentnet.methods.table import METHODS
 from tests.support import cases
 from tests.support.commands import wait_until
 from tests.support.network import DESK, HOSTS

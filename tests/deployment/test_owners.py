@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
-from agentnet.defaults import METHODS
+from agentnet.methods.table import METHODS
 from tests.support import cases
 from tests.support.network import DESK
 from tests.support.owners import AGENTS, Owners, stem

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agentnet import defaults
 from agentnet.methods.price_consensus.method import ClusterFigures, WorldFigures
+from agentnet.methods.table import METHODS
 from agentnet.model.options import Options
 from agentnet.runtime.local.briefs import Site, write_briefs
 from agentnet.runtime.protocol import codec
@@ -26,7 +26,7 @@ def handed_out(document, method):
     return {name: codec.pack(brief) for name, brief in briefs.items()}
 
 
-@pytest.mark.parametrize("method", defaults.METHODS)
+@pytest.mark.parametrize("method", METHODS)
 def test_a_cost_is_handed_to_its_own_agent_alone(method):
     document, secrets = cases.case("island"), {}
     document["microgrid"] += cases.case("small")["microgrid"]
@@ -43,7 +43,7 @@ def test_a_cost_is_handed_to_its_own_agent_alone(method):
 def test_limits_and_demand_stay_inside_their_microgrid():
     document = cases.case("small")
     document["microgrid"][0]["demand"][5] = 114.123456
-    briefs = handed_out(document, defaults.METHODS[0])
+    briefs = handed_out(document, METHODS[0])
     for secret in (114.123456, document["microgrid"][0]["battery"][0]["capacity"]):
         assert [name for name, brief in briefs.items() if occurs(secret, brief)] == ["mg1/g1", "mg1/g2", "mg1/b1"]
 

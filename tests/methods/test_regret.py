@@ -2,7 +2,7 @@
 
 import pytest
 
-from agentnet.defaults import METHODS
+from agentnet.methods.table import METHODS
 from tests.support import cases, oracle
 
 

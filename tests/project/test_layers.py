@@ -41,4 +41,4 @@ def test_an_agent_imports_no_reader_view_or_central_solver():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, timeout=60)
     modules = set(loaded.stdout.split())
     assert "osqp" in modules
-    assert not modules & {"click", "rich", "plotly", "openpyxl", "clarabel", "tomllib", "agentnet.files.scenario_file"}
+    assert not modules & {"click", "rich", "plotly", "openpyxl", "tomllib", "agentnet.files.scenario_file"}

@@ -6,7 +6,7 @@ import random
 from unittest import mock
 
 from agentnet import study
-from agentnet.defaults import METHODS
+from agentnet.methods.table import METHODS
 from agentnet.model.options import Options
 from agentnet.runtime import checkpoints
 from agentnet.runtime.protocol import codec
@@ -121,9 +121,11 @@ class Simulation:
         self.later(self.rng.uniform(0, 5), self.start_agent, self.processes.pop(address).name)
 
     def start_coordinator(self):
-        terms = shared_digests(self.scenario.public_terms(), self.options.method)
+        terms = shared_digests(self.scenario.setting.terms(), self.options.method)
         self.coordinator = CoordinatorMachine(
-            Charter(RunInfo("", self.scenario.roster, self.options, None), terms, 300), self.now, self.rng
+            Charter(RunInfo("", self.scenario.roster, self.options, self.scenario.setting), terms, 300),
+            self.now,
+            self.rng,
         )
 
     def start_agent(self, name):

@@ -1,53 +1,23 @@
 """Whether a scenario has any schedule and, if not, why: where, when, by how much and against which limit."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from agentnet.errors import InputError, RunError, listed
-from agentnet.methods.numerics.interior_point import minimise
-from agentnet.methods.numerics.projections import as_polyhedron
+from agentnet.errors import listed
+from agentnet.methods.numerics.path_following import follow_path
 from agentnet.model.arrays import Vector
-from agentnet.model.general.game import PolyhedronSet
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
-from agentnet.model.microgrid.scenario import DevicePart, Scenario
+from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.polyhedron import Polyhedron
-from agentnet.model.problem import Part, Problem
+from agentnet.model.programme import Programme
 
 _NEGLIGIBLE = 1e-8  # of the peak demand
 
 
-def require_feasible(problem: Problem) -> None:
-    parts: Mapping[str, Part] = problem.parts()
-    problems = [text for cluster in problem.roster.clusters for text in _cluster_problems(parts[cluster.agents[0]])]
-    if not problems and isinstance(problem, Scenario) and problem.market.has_limits:
-        problems = _shared_limits(problem)
-    if problems:
-        raise InputError(*problems)
-
-
-def require_feasible_part(part: Part) -> None:
-    """What an owner can check alone."""
-    if problems := _cluster_problems(part):
-        raise InputError(*problems)
-
-
-def _cluster_problems(part: Part) -> list[str]:
-    if isinstance(part, DevicePart):
-        return _problems(part.microgrid, part.horizon)
-    if isinstance(part.region, PolyhedronSet):
-        size = part.strategy_size
-        try:
-            minimise(as_polyhedron(part.region), sparse.identity(size), np.zeros(size), np.ones(size))
-        except RunError:
-            return [f'cluster "{part.cluster}": no point keeps all the constraints of its set. Ease one of them.']
-    return []
-
-
-def _problems(grid: Microgrid, horizon: Horizon) -> list[str]:
+def microgrid_problems(grid: Microgrid, horizon: Horizon) -> list[str]:
     """From the simplest explanation to the most involved."""
     problems = [
         f'{device.kind()} "{device.name}" is infeasible: {reason}'
@@ -102,7 +72,7 @@ def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
     ]
 
 
-def _shared_limits(scenario: Scenario) -> list[str]:
+def shared_limit_problems(scenario: Scenario) -> list[str]:
     horizon, market, (joint, regions) = scenario.horizon, scenario.market, scenario.joint_set()
     units = scenario.variable_scales(regions)
     over_import, over_export, _ = _least_imbalance(joint, units, horizon.slots)
@@ -127,8 +97,8 @@ def _least_imbalance(region: Polyhedron, units: Vector, slots: int) -> tuple[Vec
     )
     later_is_cheaper = np.tile(np.linspace(1, 0.999, slots), 2)  # so that the miss shows where the limits run out
     linear = np.concatenate([np.zeros(region.size), later_is_cheaper])
-    no_curvature = sparse.csr_matrix((eased.size, eased.size))
-    x, multipliers = minimise(eased, no_curvature, linear, np.concatenate([units, np.full(2 * slots, units.max())]))
+    units = np.concatenate([units, np.full(2 * slots, units.max())])
+    x, multipliers = follow_path(Programme(eased, 0 * linear, linear), units, 1.0)
     return x[-2 * slots : -slots], x[-slots:], multipliers
 
 

@@ -14,7 +14,7 @@ def warn_unless_monotone(game: GeneralGame) -> None:
             f"{game.name} is not monotone: the symmetric part of its gradients' matrix has the eigenvalue {least:.4g}. "
             "It may have several equilibria, and the method may find none.",
             NotMonotoneWarning,
-            stacklevel=5,
+            stacklevel=8,
         )
 
 

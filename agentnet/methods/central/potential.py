@@ -5,54 +5,112 @@ import time
 import numpy as np
 from scipy import sparse
 
-from agentnet.methods.numerics.interior_point import minimise
-from agentnet.methods.settlement import device as settlement
-from agentnet.model.arrays import Vector
+from agentnet.methods.numerics.path_following import follow_path
+from agentnet.methods.settlement.device import Answer, Settlement
+from agentnet.methods.settlement.evidence import TIE
+from agentnet.model.arrays import Sparse, Vector
 from agentnet.model.ledger import Ending, Outcome, tally
 from agentnet.model.microgrid.scenario import Scenario
+from agentnet.model.options import Options
+from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 
-def solve_potential(scenario: Scenario) -> Outcome:
+def solve_potential(scenario: Scenario, options: Options) -> Outcome:
     """Minimise the game's potential: Σ device costs + Σ_t [base·P + (q/2) P² + (q/2) Σ_h p_h²], P = Σ_h p_h."""
-    began = time.perf_counter()
-    horizon, market, parts = scenario.horizon, scenario.market, scenario.parts()
-    slots, grids = horizon.slots, scenario.microgrids
-    # P is a variable of its own, which keeps the Hessian diagonal.
-    joint, regions = scenario.joint_set()
-    curvatures, slopes = [], []
-    for grid, region in zip(grids, regions, strict=True):
-        costs = [parts[f"{grid.name}/{device.name}"].cost for device in grid.devices]
-        curvatures.append(region.padded(np.concatenate([[market.slope] * slots, *(2 * c.quadratic for c in costs)])))
-        slopes.append(region.padded(np.concatenate([market.base_price, *(cost.linear for cost in costs)])))
-    hessian = sparse.diags(np.concatenate([*curvatures, [market.slope] * slots]))
-    units = scenario.variable_scales(regions)
-    x, multipliers = minimise(joint, hessian, np.concatenate([*slopes, np.zeros(slots)]), units)
+    began, parts = time.perf_counter(), scenario.parts()
+    settlements = {name: Settlement(part, options.tolerance) for name, part in parts.items()}
+    potential = Potential(scenario, {name: settlement.programme for name, settlement in settlements.items()})
+    potential.minimise()
+    if any(settlement.is_wasteful(potential.answer(name).decisions) for name, settlement in settlements.items()):
+        potential.break_ties({name: settlement.wear() for name, settlement in settlements.items()})
+    answers = {name: potential.answer(name) for name in parts}
+    seconds = time.perf_counter() - began
 
-    total, noise = x[-slots:], 1e-9 * units[-1]
-    is_at_limit = (total >= market.total_import_max - noise) | (total <= noise - market.total_export_max)
-    congestion = np.where(is_at_limit, -multipliers[-slots:] - market.slope * total, 0.0)
-    blocks = np.split(x, np.cumsum([region.size for region in regions]))
-    balance_ends = np.cumsum([len(region.row_lower) for region in regions])
-    strategies = [block[region.strategy] for block, region in zip(blocks, regions, strict=False)]
-    prices = [-multipliers[end - slots : end] for end in balance_ends]
-    return _settle(scenario, strategies, prices, congestion, time.perf_counter() - began)
-
-
-def _settle(
-    scenario: Scenario, strategies: list[Vector], prices: list[Vector], congestion: Vector, seconds: float
-) -> Outcome:
-    """The outcome of the microgrids' strategies and internal prices, as their agents would report it."""
-    parts, decisions, contributions = scenario.parts(), {}, {}
-    for grid, strategy, price in zip(scenario.microgrids, strategies, prices, strict=True):
-        import_share = strategy[: scenario.horizon.slots] / len(grid.devices)
-        for device, own in grid.decision_slices().items():
-            name = f"{grid.name}/{device}"
-            decisions[name] = strategy[own]
-            contributions[name] = settlement.contribution(
-                parts[name], strategy[own], import_share, price, congestion / len(parts)
-            )
+    contributions, congestion_share = {}, potential.congestion_price() / len(parts)
+    for name, part in parts.items():
+        grid, is_first = part.microgrid.name, part.device_name == part.members[0]
+        bought = potential.answer(grid).decisions * is_first
+        contributions[name] = settlements[name].contribution(
+            answers[name], potential.price(grid), bought, congestion_share
+        )
     totals = tally(scenario.roster, contributions)
-    figures = {
-        name: settlement.settle(part, decisions[name], totals[part.microgrid.name]) for name, part in parts.items()
-    }
+    figures = {name: settlements[name].figures(answers[name], totals[p.microgrid.name]) for name, p in parts.items()}
     return Outcome(Ending.CONVERGED, 0, seconds, [], contributions, figures, {})
+
+
+_TOTAL = "/"  # no microgrid or device can have this name
+
+
+class Potential:
+    """The programmes of all devices, of each microgrid's import and of the total import, by name, side by side.
+
+    The last rows are each microgrid's balance and then the market's, whose multipliers are the prices.
+    """
+
+    def __init__(self, scenario: Scenario, devices: dict[str, Programme]) -> None:
+        market, slots, grids = scenario.market, scenario.horizon.slots, scenario.microgrids
+        slope, self._market = np.full(slots, market.slope), market
+        blocks: dict[str, Programme] = {}
+        sizes: dict[str, float] = {}
+        balances = {}
+        for grid, cluster in zip(grids, scenario.roster.clusters, strict=True):
+            own = {grid.name: Programme(Polyhedron.box(-grid.export_max, grid.import_max), slope, market.base_price)}
+            own |= {name: devices[name] for name in cluster.agents}
+            blocks |= own
+            sizes |= dict.fromkeys(own, grid.power_scale(scenario.horizon))
+            balances[grid.name] = sparse.hstack([_power_rows(block) for block in own.values()])
+        blocks[_TOTAL] = Programme(Polyhedron.box(-market.total_export_max, market.total_import_max), slope, 0 * slope)
+        sizes[_TOTAL] = max(sizes.values())
+
+        self._variables = _slices({name: block.region.size for name, block in blocks.items()})
+        self._rows = _slices({name: len(block.region.row_lower) for name, block in blocks.items()})
+        self._prices = _slices(dict.fromkeys([*balances, _TOTAL], slots), self._rows[_TOTAL].stop)
+        summing = sparse.hstack([*(-sparse.eye(slots, rows.shape[1]) for rows in balances.values()), sparse.eye(slots)])
+        balancing = sparse.block_diag([*balances.values(), sparse.csr_matrix((0, slots))])
+        demands = np.concatenate([*(grid.demand for grid in grids), np.zeros(slots)])
+        apart = Polyhedron.product([block.region for block in blocks.values()])
+        self._whole = Programme(
+            apart.with_rows(sparse.vstack([balancing, summing]), demands, demands),
+            np.concatenate([block.curvature for block in blocks.values()]),
+            np.concatenate([block.linear for block in blocks.values()]),
+        )
+        self._units = np.repeat(list(sizes.values()), [block.region.size for block in blocks.values()])
+        costs = np.abs(self._whole.linear) + self._whole.curvature * self._units
+        self.typical_price = float(np.median(costs[costs > 0])) if costs.any() else 1.0
+
+    def minimise(self) -> None:
+        self._x, self._multipliers = follow_path(self._whole, self._units, self.typical_price)
+
+    def break_ties(self, wears: dict[str, Vector]) -> None:
+        """Move to the least worn of the equilibria. The prices hold for all of them."""
+        whole, wear = self._whole, np.zeros(len(self._x))
+        for name, own in wears.items():
+            wear[self._variables[name]] = own
+        reduced = whole.reduced_costs(self._x, np.zeros(whole.slots), self._multipliers)
+        face = whole.on_face(self._x, self._multipliers, reduced, TIE / 2 * self.typical_price, wear)
+        self._x, _ = follow_path(face, self._units, 1.0)
+
+    def answer(self, name: str) -> Answer:
+        return Answer(self._x[self._variables[name]], self._multipliers[self._rows[name]], self.typical_price)
+
+    def price(self, microgrid: str) -> Vector:
+        return -self._multipliers[self._prices[microgrid]]
+
+    def congestion_price(self) -> Vector:
+        market, total = self._market, self._x[self._variables[_TOTAL]]
+        beyond, noise = self.price(_TOTAL) - market.slope * total, 1e-9 * self._units[-1]
+        is_due = np.where(
+            beyond > 0, total >= market.total_import_max - noise, total <= noise - market.total_export_max
+        )
+        return np.where(is_due, beyond, 0.0)
+
+
+def _power_rows(block: Programme) -> Sparse:
+    slots, columns = block.slots, np.arange(block.decisions)
+    return sparse.csr_matrix((np.repeat(block.signs, slots), (columns % slots, columns)), (slots, block.region.size))
+
+
+def _slices(lengths: dict[str, int], start: int = 0) -> dict[str, slice]:
+    ends = start + np.cumsum(list(lengths.values()))
+    return {name: slice(end - length, end) for (name, length), end in zip(lengths.items(), ends.tolist(), strict=True)}

@@ -1,18 +1,18 @@
 """A device of a microgrid, as gradient tracking sees it."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from agentnet.methods.numerics.qp import RepeatedQp
-from agentnet.methods.settlement import device as settlement
+from agentnet.methods.settlement.device import Answer, Settlement
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.scenario import DevicePart
+from agentnet.model.network.roster import Seat
 
 
 class MicrogridProjection:
@@ -20,7 +20,7 @@ class MicrogridProjection:
 
     def __init__(self, microgrid: Microgrid, horizon: Horizon) -> None:
         region = microgrid.feasible_set(horizon)
-        self._strategy, self._slots = region.strategy, horizon.slots
+        self._strategy = region.strategy
         self._linear = np.zeros(region.size)
         self._qp = RepeatedQp(region, sparse.diags(region.padded(np.ones(len(region.strategy)))))
 
@@ -29,8 +29,9 @@ class MicrogridProjection:
         return self._qp.solve(self._linear)[self._strategy]
 
     @property
-    def balance_multipliers(self) -> Vector:
-        return self._qp.multipliers[-self._slots :]
+    def multipliers(self) -> Vector:
+        """Of each device's rows in turn, and then of the balance."""
+        return self._qp.multipliers
 
 
 class MicrogridPlayer:
@@ -38,7 +39,10 @@ class MicrogridPlayer:
 
     margin = 5.0
 
-    def __init__(self, part: DevicePart, cluster_index: int, strategy_sizes: Sequence[int]) -> None:
+    def __init__(self, part: DevicePart, seat: Seat, tolerance: float) -> None:
+        cluster_index, strategy_sizes = seat.cluster_index, seat.strategy_sizes
+        self._settlement = Settlement(part, tolerance)
+        programme = self._settlement.programme
         self._part, slots, hours = part, part.horizon.slots, part.horizon.hours
         starts = np.cumsum([0, *strategy_sizes[:-1]])
         first = int(starts[cluster_index])
@@ -52,13 +56,18 @@ class MicrogridPlayer:
         self._slopes = np.full(len(starts), hours * part.market.slope / self._members)
         self._slopes[cluster_index] *= 2
         self._base = hours * part.market.base_price / self._members
-        self._curvature, self._linear = 2 * hours * part.cost.quadratic, hours * part.cost.linear
+        self._curvature, self._linear = (
+            hours * v[: programme.decisions] for v in (programme.curvature, programme.linear)
+        )
 
         power = part.microgrid.power_scale(part.horizon)
         # Linear costs have no curvature to bound the step, so their slope over the set's size stands in.
         stand_in = 0.1 * max(largest(self._linear), largest(self._base)) / power
         self._lipschitz = max(largest(self._curvature), float(np.linalg.norm(self._slopes)), stand_in)
         self.scale = power * math.sqrt(slots)
+        earlier = part.microgrid.devices[: part.members.index(part.device_name)]
+        first_row = sum(len(device.feasible_set(part.horizon).row_lower) for device in earlier)
+        self._own_rows = slice(first_row, first_row + len(programme.region.row_lower))
         self._projection = MicrogridProjection(part.microgrid, part.horizon)
 
     def start(self) -> Vector:
@@ -84,13 +93,20 @@ class MicrogridPlayer:
         return {"import": self._import_share(joint)}
 
     def contribution(self, joint: Vector, step: float) -> Contribution:
-        # At rest, the projection undoes exactly one step along the cluster's mean gradient.
-        per_energy = self._members / (step * self._part.horizon.hours) if step else 0.0
-        price = -per_energy * self._projection.balance_multipliers
-        return settlement.contribution(self._part, joint[self._decisions], self._import_share(joint), price, 0 * price)
+        self._answer, price = self._answer_at(joint, step)
+        return self._settlement.contribution(self._answer, price, self._import_share(joint), 0 * price)
 
     def settle(self, joint: Vector, totals: Totals) -> Figures:
-        return settlement.settle(self._part, joint[self._decisions], totals)
+        return self._settlement.figures(self._answer, totals)
+
+    def _answer_at(self, joint: Vector, step: float) -> tuple[Answer, Vector]:
+        """With the internal price. At rest, the projection undoes just one step along the cluster's mean gradient."""
+        horizon = self._part.horizon
+        multipliers = self._projection.multipliers * (self._members / (step * horizon.hours) if step else 0.0)
+        typical_price = self._lipschitz * self._settlement.error_scale / horizon.hours
+        return Answer(joint[self._decisions], multipliers[self._own_rows], typical_price), -multipliers[
+            -horizon.slots :
+        ]
 
     def _import_share(self, joint: Vector) -> Vector:
         return joint[self._own_import] / self._members

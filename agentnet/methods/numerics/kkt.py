@@ -26,34 +26,45 @@ class SwitchedSystem:
     def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
         """A position may be listed more than once."""
         positions, self._entry_of = np.unique(rows.astype(np.intp) * size + columns, return_inverse=True)
-        self.rows, self._columns = np.divmod(positions, size)
+        self.rows, self.columns = np.divmod(positions, size)
         self._row_starts = np.searchsorted(self.rows, np.arange(size))
-        self.identity = (self.rows == self._columns).astype(np.float64)
-        pattern = sparse.csr_matrix((np.ones(len(positions)), (self.rows, self._columns)), (size, size))
+        self.identity = (self.rows == self.columns).astype(np.float64)
+        pattern = sparse.csr_matrix((np.ones(len(positions)), (self.rows, self.columns)), (size, size))
         self._order = reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.intp)
         place = np.argsort(self._order)
-        self._band = int(np.abs(place[self.rows] - place[self._columns]).max())
+        self._band = int(np.abs(place[self.rows] - place[self.columns]).max())
 
     def entries(self, values: Vector) -> Vector:
         """A matrix's entries, from a value for each listed position."""
         return np.bincount(self._entry_of, values).astype(np.float64)
 
     def multiply(self, entries: Vector, vector: Vector) -> Vector:
-        return np.add.reduceat(entries * vector[self._columns], self._row_starts)
+        return np.add.reduceat(entries * vector[self.columns], self._row_starts)
 
     def factorise(self, entries: Vector, switched_on: Mask) -> tuple[Indices, Solve]:
         """The unknowns that are switched on, and a solver for the system in those alone, in that order."""
+        unknowns, factorise = self.restricted(switched_on)
+        return unknowns, factorise(entries)
+
+    def restricted(self, switched_on: Mask) -> tuple[Indices, Callable[[Vector], Solve]]:
+        """Like `factorise`, for one choice of unknowns and many matrices."""
         unknowns = self._order[switched_on[self._order]]
-        size, kept = len(unknowns), switched_on[self.rows] & switched_on[self._columns]
+        size, kept = len(unknowns), switched_on[self.rows] & switched_on[self.columns]
         if not size:
-            return unknowns, np.copy
+            return unknowns, lambda entries: np.copy
         place = np.empty_like(self._order)
         place[unknowns] = np.arange(size)
-        rows, columns, band = place[self.rows[kept]], place[self._columns[kept]], self._band
-        if band > _NARROW_BAND:
+        rows, columns, band = place[self.rows[kept]], place[self.columns[kept]], self._band
+        in_storage = 2 * band + rows - columns, columns
+
+        def general(entries: Vector) -> Solve:
             matrix = sparse.csc_matrix((entries[kept], (rows, columns)), (size, size))
-            return unknowns, splu(matrix, relax=1, panel_size=1).solve
-        storage = np.zeros((3 * band + 1, size), order="F")
-        storage[2 * band + rows - columns, columns] = entries[kept]
-        factors, pivots, _ = dgbtrf(storage, band, band, overwrite_ab=True)
-        return unknowns, lambda right_side: dgbtrs(factors, band, band, right_side, pivots)[0]
+            return splu(matrix, relax=1, panel_size=1).solve  # type: ignore[no-any-return]
+
+        def banded(entries: Vector) -> Solve:
+            storage = np.zeros((3 * band + 1, size), order="F")
+            storage[in_storage] = entries[kept]
+            factors, pivots, _ = dgbtrf(storage, band, band, overwrite_ab=True)
+            return lambda right_side: dgbtrs(factors, band, band, right_side, pivots)[0]
+
+        return unknowns, general if band > _NARROW_BAND else banded

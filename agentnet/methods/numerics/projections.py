@@ -6,8 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
+from agentnet.errors import RunError
 from agentnet.methods.numerics.qp import RepeatedQp
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Vector, largest
 from agentnet.model.general.game import BallSet, BoxSet, PolyhedronSet, SimplexSet, StrategySet
 from agentnet.model.polyhedron import Polyhedron
 
@@ -34,6 +35,16 @@ def projection_onto(region: BoxSet | PolyhedronSet | BallSet | SimplexSet) -> Pr
             return lambda point: _onto_ball(point, region)
         case SimplexSet():
             return lambda point: _onto_simplex(point, region.total)
+
+
+def is_empty(region: PolyhedronSet) -> bool:
+    try:
+        point = np.clip(projection_onto(region)(np.zeros(len(region.lower))), region.lower, region.upper)
+    except RunError:
+        return True
+    scaled = as_polyhedron(region)
+    values = scaled.rows @ point
+    return largest(values - np.clip(values, scaled.row_lower, scaled.row_upper)) > 1e-6 * (largest(point) or 1.0)
 
 
 def inner_point(region: StrategySet, size: int) -> Vector:

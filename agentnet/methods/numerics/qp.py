@@ -80,11 +80,6 @@ class RepeatedQp:
             self._ask_osqp()
         return self._point[:size]
 
-    def polish(self, linear: Vector, x: Vector, multipliers: Vector) -> Vector | None:
-        """The exact solution, if its active set can be found from another solver's x and all its multipliers."""
-        np.divide(linear, self._scale, self._linear[: len(x)])
-        return self._point[: len(x)] if self._start_from(x, multipliers / self._scale) else None
-
     def _start_from(self, x: Vector, multipliers: Vector) -> bool:
         self._point = np.concatenate([x, multipliers[len(x) :]])
         test = np.concatenate([x, self._region.rows @ x]) + multipliers
@@ -113,12 +108,13 @@ class RepeatedQp:
     def _correct_active_set(self) -> bool:
         for update in range(_UPDATES):
             point = self._solution_near(self._point)
+            if update:  # after a jump, a second solve removes the pull towards the old point
+                point = self._solution_near(point)
             test = self._system.multiply(self._test, point) - self._linear
             below, above = test < self._floor, test > self._ceiling
             wrong = below | above
             if not np.count_nonzero(wrong):
-                # After a jump, a second solve removes the pull towards the old point.
-                self._point = self._solution_near(point) if update else point
+                self._point = point
                 return True
             if not update:
                 self._slack = _TOLERANCE * largest(self._point[: self._region.size]) + 1e-14 * largest(self._linear)

@@ -5,8 +5,7 @@ from scipy import sparse
 
 from agentnet.methods.numerics.qp import RepeatedQp
 from agentnet.model.arrays import Vector
-from agentnet.model.microgrid.devices.base import HourlyCost
-from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 # With linear costs, a battery's power does not fix its charge and discharge. This weak pull towards the
 # last answer does, and it vanishes at rest.
@@ -16,20 +15,30 @@ _PULL = 1e-6
 class CoupledResponse:
     """Minimises cost(v) + (stiffness / 2) ‖power(v) − aim‖² over the device's set."""
 
-    def __init__(self, region: Polyhedron, cost: HourlyCost, signs: tuple[float, ...]) -> None:
+    def __init__(self, programme: Programme) -> None:
+        region, signs = programme.region, programme.signs
         self._signs = np.array(signs)
         self._linear = np.zeros(region.size)
         self._on_decisions = self._linear[: len(region.strategy)].reshape(len(signs), -1)
-        self._cost_slope = cost.linear.reshape(self._on_decisions.shape)
+        self._cost_slope = np.empty_like(self._on_decisions)
+        self.set_linear_cost(programme.linear)
         self._stiffness = 1.0
 
         blocks, slots = self._on_decisions.shape
         row, column, slot = np.indices((blocks, blocks, slots)).reshape(3, -1)
         self._coupling = self._signs[row] * self._signs[column] + _PULL * (row == column)
-        self._curvature = 2 * cost.quadratic[row * slots + slot] * (row == column)
+        self._curvature = programme.curvature[row * slots + slot] * (row == column)
         positions = row * slots + slot, column * slots + slot
         hessian = sparse.coo_matrix((self._curvature + self._coupling, positions), (region.size, region.size))
         self._qp = RepeatedQp(region, hessian)
+
+    @property
+    def multipliers(self) -> Vector:
+        return self._qp.multipliers
+
+    def set_linear_cost(self, linear: Vector) -> None:
+        self._linear[:] = linear
+        self._cost_slope[:] = self._on_decisions
 
     def set_stiffness(self, stiffness: float) -> None:
         if stiffness != self._stiffness:

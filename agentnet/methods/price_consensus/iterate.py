@@ -10,8 +10,10 @@ from agentnet.methods.price_consensus.device_response import CoupledResponse
 from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.microgrid.scenario import DevicePart
 from agentnet.model.network.roster import Seat
+from agentnet.model.programme import Programme
 
 _RELAXATION = 1.8  # any factor below 2 converges
+_ROUNDING = 4e-15
 
 
 class Motion(NamedTuple):
@@ -40,17 +42,17 @@ class IterateState(Struct):
 
 
 class PriceIterate:
-    def __init__(self, part: DevicePart, seat: Seat) -> None:
+    def __init__(self, part: DevicePart, programme: Programme, seat: Seat) -> None:
         grid, members, agents, slots = part.microgrid, seat.cluster.size, seat.world.size, part.horizon.slots
-        self._seat, self._slope, self._slots, self._cost = seat, part.market.slope, slots, part.cost
+        self._seat, self._slope, self._slots, self._cost = seat, part.market.slope, slots, programme
         self._is_island = not (grid.import_max.any() or grid.export_max.any())
         self._cluster_weights, self._world_weights = np.array(seat.cluster.weights), np.array(seat.world.weights)
         self._cluster_gaps = np.zeros((len(seat.cluster.weights), slots))
         self._world_gaps = np.zeros((len(seat.world.weights), slots))
 
-        region, unbounded = part.device.feasible_set(part.horizon), np.full(slots, np.inf)
-        is_plain = region.is_box and part.device.SIGNS == (1.0,) and not np.ptp(self._cost.quadratic)
-        self._coupled = None if is_plain else CoupledResponse(region, self._cost, part.device.SIGNS)
+        region, unbounded = programme.region, np.full(slots, np.inf)
+        is_plain = region.is_box and part.device.SIGNS == (1.0,) and not np.ptp(programme.curvature)
+        self._coupled = None if is_plain else CoupledResponse(programme)
         least, most = (region.lower, region.upper) if is_plain else (-unbounded, unbounded)
         self._lower = np.array([least, -grid.export_max / members, -part.market.total_export_max / agents])
         self._upper = np.array([most, grid.import_max / members, part.market.total_import_max / agents])
@@ -79,6 +81,15 @@ class PriceIterate:
     def decisions(self) -> Vector:
         return self.state.decisions if self._coupled else self.power
 
+    @property
+    def multipliers(self) -> Vector:
+        """Of the device's own rows."""
+        return self._coupled.multipliers if self._coupled else np.empty(0)
+
+    def set_surcharge(self, surcharge: Vector | float) -> None:
+        if self._coupled:
+            self._coupled.set_linear_cost(self._cost.linear + surcharge)
+
     def set_penalties(self, c_h: float, c_m: float) -> None:
         self._c_h, self._c_m, seat = c_h, c_m, self._seat
         maps = row.round_maps(c_h, c_m, self._slope, seat.cluster.size, seat.world.size, self._is_island)
@@ -87,7 +98,7 @@ class PriceIterate:
             self._coupled.set_stiffness(maps.stiffness)
         else:  # a plain device's cost only shifts and scales its aim, and a clip does the rest
             self._to_aims[row.POWER, row.COST_SLOPE] = -1 / maps.stiffness
-            self._to_aims[row.POWER] *= maps.stiffness / (maps.stiffness + 2 * self._cost.quadratic[0])
+            self._to_aims[row.POWER] *= maps.stiffness / (maps.stiffness + self._cost.curvature[0])
 
     def advance(self, prices: Matrix, markups: Matrix) -> None:
         """One round, on the prices of the neighbours in V^h and the mark-ups of those in W."""
@@ -135,8 +146,14 @@ class PriceIterate:
     def last_errors(self) -> tuple[float, float, float]:
         """From the last round: the squared change of the schedule, and the worst misfit in power and in price."""
         du, dp, d_total, d_price, d_markup, ds, dr = np.abs(self._change).max(axis=1).tolist()
-        in_power = max(du, dp, d_total, ds, dr, d_price / self._c_h, d_markup / self._c_m if self._c_m else 0.0)
-        in_price = max(self._c_h * max(du, dp, ds), self._c_m * max(dp, d_total, dr), d_price, d_markup)
+        # Rounding is no misfit. It comes at the scale of prices, and of a market that may dwarf this microgrid.
+        sizes = np.abs(self._table).max(axis=1)
+        price_noise = _ROUNDING * sizes[[row.PRICE, row.MARKUP, row.BASE_PRICE]].max()
+        market_noise = _ROUNDING * sizes[[row.TOTAL, row.MARKET_TRACKER]].max()
+        c_h, c_m = self._c_h, self._c_m
+        in_cluster = max(du, dp, max(ds, d_price / c_h) - price_noise / c_h)
+        in_market = max(0.0, max(d_total, max(dr, d_markup / c_m) - price_noise / c_m) - market_noise) if c_m else 0.0
+        in_power, in_price = max(in_cluster, in_market), max(c_h * in_cluster, c_m * max(dp - market_noise, in_market))
         power, imports = self._change[row.POWER], self._change[row.IMPORT]
         return float(power.dot(power) + self._seat.cluster.size * imports.dot(imports)), in_power, in_price
 

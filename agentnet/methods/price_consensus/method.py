@@ -10,7 +10,9 @@ from agentnet.methods.agreement.census import Census, window_length
 from agentnet.methods.agreement.progress import Progress
 from agentnet.methods.price_consensus.adaptation import Penalty, RestartCycle
 from agentnet.methods.price_consensus.iterate import IterateState, Motion, PriceIterate
-from agentnet.methods.settlement import device as settlement
+from agentnet.methods.price_consensus.ties import TieBreak
+from agentnet.methods.settlement.device import Answer, Settlement
+from agentnet.methods.settlement.evidence import TIE
 from agentnet.model.arrays import Matrix, Vector, largest
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
 from agentnet.model.microgrid.scenario import DevicePart
@@ -19,7 +21,9 @@ from agentnet.model.options import Options
 
 _SAFETY = 10.0  # on the estimated distance
 _PRICE_SAFETY = 1000.0  # where costs are flat, a small error in price is a large one in power
-_ROUNDING = 1e-13
+_ROUNDING = 2e-15
+_FADED = 1e-3  # of the highest price so far: the scale of prices that end at zero
+_CALM_WINDOWS = 3
 _RUNAWAY = 1e20  # prices rise without end when no schedule keeps the shared limits
 
 
@@ -61,6 +65,9 @@ class State(Struct):
     first_price: float = 0.0
     highest_price: float = 0.0
     strategy: Vector | None = None
+    tie_stages: Vector | None = None
+    surcharged_at: float = 0.0
+    calm_windows: int = 0
 
 
 class PriceConsensus:
@@ -70,11 +77,15 @@ class PriceConsensus:
         self._part, self._seat, self._options, self._window = part, seat, options, window_length(seat)
         self._slots, market, grid_power = part.horizon.slots, part.market, part.microgrid.power_scale(part.horizon)
         self._power_scale = grid_power / seat.cluster.size
-        self._typical_cost = largest(np.abs(part.cost.linear) + part.cost.quadratic * self._power_scale)
+        self._settlement = Settlement(part, options.tolerance)
+        self._ties, programme = TieBreak(part, self._settlement), self._settlement.programme
+        self._typical_cost = largest(np.abs(programme.linear) + programme.curvature / 2 * self._power_scale)
+        trades = part.microgrid.import_max.any() or part.microgrid.export_max.any()
+        self._flattest = min(programme.curvature[: programme.decisions].min(), market.slope if trades else math.inf)
         self._public_price = largest(market.base_price) + market.slope * grid_power
         self._cluster_census = Census(seat.cluster, sums=len(ClusterFigures._fields) - 1)
         self._world_census = Census(seat.world, sums=len(WorldFigures._fields) - 2)
-        self._iterate = PriceIterate(part, seat)
+        self._iterate = PriceIterate(part, programme, seat)
 
         # All agents of a graph need one penalty. Where public terms give no scale for it, the first window is
         # spent on agreeing one, and the cluster's penalty is 0 until then.
@@ -102,6 +113,7 @@ class PriceConsensus:
         self._markup_out, self._world_figures = state.world_message[:slots], state.world_message[slots:]
         self._price_out, self._cluster_figures = state.cluster_message[:slots], state.cluster_message[slots:]
         self._iterate.restore(state.iterate)
+        self._iterate.set_surcharge(self._ties.surcharge(state.tie_stages, state.surcharged_at))
         self._apply_penalties()
 
     def message(self) -> tuple[Vector, Vector]:
@@ -127,12 +139,15 @@ class PriceConsensus:
     def contribution(self) -> Contribution:
         iterate = self._iterate
         congestion_share = iterate.congestion_price() / self._seat.world.size
-        return settlement.contribution(
-            self._part, iterate.decisions, iterate.import_share, iterate.price, congestion_share
+        return self._settlement.contribution(
+            self._answer(), iterate.price, iterate.import_share.copy(), congestion_share
         )
 
     def settle(self, totals: Totals) -> Figures:
-        return settlement.settle(self._part, self._iterate.decisions, totals)
+        return self._settlement.figures(self._answer(), totals)
+
+    def _answer(self) -> Answer:
+        return Answer(self._iterate.decisions, self._iterate.multipliers, _FADED * self.state.highest_price)
 
     def _first_penalty(self, price: float) -> float:
         return math.sqrt(self._seat.cluster.gap) * price / self._power_scale
@@ -172,7 +187,12 @@ class PriceConsensus:
         state, penalty = self.state, max(self.state.cluster_penalty.value, self.state.market_penalty.value)
         state.highest_price = max(state.highest_price, highest_price)
         in_price = max(0.0, in_price - _ROUNDING * (penalty * self._power_scale + highest_price))
-        price_scale = max(highest_price, in_price, 1e-3 * state.highest_price)
+        price_scale = max(highest_price, in_price, _FADED * state.highest_price)
+        # The flatter a cost, the less of an error in price it takes to move the schedule. A linear one takes a tie.
+        bearable = self._flattest * self._power_scale + TIE * price_scale / self._options.tolerance
+        price_misfit = in_price / (min(price_scale, _PRICE_SAFETY / _SAFETY * bearable) or 1.0)
+        if price_misfit < self._options.tolerance and self._next_tie_stages() is not None:
+            price_misfit = max(price_misfit, 1 / _PRICE_SAFETY)
         self._cluster_figures[:] = ClusterFigures(mean.power, mean.price, schedule, price)
         self._world_figures[:] = WorldFigures(
             last_motion=self._weighed(last),
@@ -183,7 +203,7 @@ class PriceConsensus:
             schedule=schedule,
             price=price + markup,
             power_misfit=in_power / self._power_scale,
-            price_misfit=in_price / (price_scale or 1.0),
+            price_misfit=price_misfit,
         )
 
     def _weighed(self, motion: Motion) -> float:
@@ -197,13 +217,28 @@ class PriceConsensus:
         length = max(math.sqrt(world.schedule), 1e-6 * state.greatest_length) or 1.0  # the answer may be zero
         residual = max(math.sqrt(world.schedule_change) / length, world.power_misfit)
         measured_at = progress.round - self._window
-        error = max(_SAFETY * progress.distance_left(measured_at, residual), _PRICE_SAFETY * world.price_misfit)
+        distance = _SAFETY * progress.distance_left(measured_at, residual)
+        error = max(distance, _PRICE_SAFETY * world.price_misfit)
+        state.calm_windows = state.calm_windows + 1 if distance <= min(self._options.tolerance, 1e-6) else 0
         if error <= self._options.tolerance:
             progress.ending = Ending.CONVERGED
+        elif state.calm_windows >= _CALM_WINDOWS:
+            self._break_ties()
         state.first_price = state.first_price or math.sqrt(world.price)
         if math.sqrt(world.price) > _RUNAWAY * state.first_price:
             progress.ending = Ending.DIVERGED
         progress.record(Sample(measured_at, residual, error, state.cluster_penalty.value), state.strategy)
+
+    def _next_tie_stages(self) -> Vector | None:
+        price_error = _PRICE_SAFETY * self._iterate.last_errors()[2]
+        return self._ties.next_stages(self.state.tie_stages, self._answer(), self._iterate.price, price_error)
+
+    def _break_ties(self) -> None:
+        state = self.state
+        if (stages := self._next_tie_stages()) is not None:
+            state.tie_stages, state.calm_windows = stages, 0
+            state.surcharged_at = state.surcharged_at or state.highest_price or 1.0
+            self._iterate.set_surcharge(self._ties.surcharge(stages, state.surcharged_at))
 
     def _adapt(self, world: WorldFigures, cluster: ClusterFigures) -> None:
         state, now, rounds = self.state, self.state.progress.round, self.state.iterate.rounds - self._window

@@ -1,79 +1,96 @@
-"""A device's share of its microgrid's result: the schedule, the cost and the regret.
+"""A device's share of its microgrid's result: the schedule, the cost, and the evidence for the gate.
 
 Regret needs no pooling of costs. At any internal price λ, weak duality bounds what a microgrid could save
 alone by what each device, and the import, could save by trading at λ, plus the worth of any surplus.
 """
 
-import numpy as np
-from scipy import sparse
+from typing import NamedTuple
 
-from agentnet.methods.numerics.qp import RepeatedQp
-from agentnet.model.arrays import Vector, largest
+import numpy as np
+
+from agentnet.methods.settlement.connection import settle_connection
+from agentnet.methods.settlement.evidence import Scales, examine, tie_of
+from agentnet.model.arrays import Mask, Vector
 from agentnet.model.ledger import Contribution, Figures, Totals
 from agentnet.model.microgrid.scenario import DevicePart
 
 
-def contribution(
-    part: DevicePart, decisions: Vector, import_share: Vector, internal_price: Vector, congestion_share: Vector
-) -> Contribution:
-    grid, members = part.microgrid, len(part.microgrid.devices)
-    schedule = part.device.schedule(_within_bounds(part, decisions), part.horizon)
-    import_share = np.clip(import_share, -grid.export_max / members, grid.import_max / members)
-    surplus = schedule["power"] + import_share - grid.demand / members
-    cluster = {"import": import_share, "surplus": surplus, "internal_price": internal_price / members}
-    return Contribution(
-        schedule, cluster, {"import": import_share, "congestion_price": congestion_share}, part.device.kind()
-    )
+class Answer(NamedTuple):
+    """What a method has found for one device, with the multipliers of the device's own rows.
+
+    `typical_price` is the scale of prices where all of them end at zero.
+    """
+
+    decisions: Vector
+    multipliers: Vector
+    typical_price: float
 
 
-def settle(part: DevicePart, decisions: Vector, totals: Totals) -> Figures:
-    decisions, members = _within_bounds(part, decisions), len(part.microgrid.devices)
-    bought, internal_price = totals.cluster["import"], totals.cluster["internal_price"]
-    bill = float(part.market.price(totals.world["import"]) @ bought)
-    common = _import_regret(part, totals) + max(0.0, float(internal_price @ totals.cluster["surplus"]))
-    return {
-        "cost": part.horizon.hours * (part.cost(decisions) + bill / members),
-        "regret": part.horizon.hours * (_device_regret(part, decisions, internal_price) + common / members),
-    }
+class Settlement:
+    def __init__(self, part: DevicePart, tolerance: float) -> None:
+        self._part, self._tolerance, self.programme = part, tolerance, part.programme()
+        self.error_scale = part.microgrid.error_scale(part.horizon)
+        self.negligible = tolerance / 20 * self.error_scale
 
+    def reported(self, decisions: Vector) -> Vector:
+        """All of the device's variables, as the result will have them."""
+        region, count = self.programme.region, self.programme.decisions
+        within = np.clip(decisions[:count], region.lower[:count], region.upper[:count])
+        return self._part.device.completed(within, self.programme, self._part.horizon, self.negligible)
 
-def _within_bounds(part: DevicePart, decisions: Vector) -> Vector:
-    region = part.device.feasible_set(part.horizon)
-    return np.clip(decisions, region.lower[region.strategy], region.upper[region.strategy])
+    def scales(self, answer: Answer) -> Scales:
+        return Scales(self.error_scale, answer.typical_price, self._tolerance)
 
+    def contribution(self, answer: Answer, price: Vector, import_share: Vector, congestion: Vector) -> Contribution:
+        """`price` is this agent's estimate of the internal price, and `congestion` its share of the congestion price."""
+        part, members, x = self._part, len(self._part.microgrid.devices), self.reported(answer.decisions)
+        schedule = part.device.schedule(x, part.horizon)
+        cluster = {
+            "import": import_share,
+            "surplus": schedule["power"] + import_share - part.microgrid.demand / members,
+            "internal_price": price / members,
+            "free_to_curtail": self._free_to_curtail(answer, x, price),
+        }
+        world = {"import": import_share, "congestion_price": congestion}
+        return Contribution(schedule, cluster, world, part.device.kind())
 
-def _import_regret(part: DevicePart, totals: Totals) -> float:
-    bought, slope = totals.cluster["import"], part.market.slope
-    others = totals.world["import"] - bought
-    margin = part.market.price(others) - totals.cluster["internal_price"]
-    least, most = part.microgrid.import_range(part.horizon)
-    # Alone, it can use only the room that the others leave under the shared limits.
-    least, most = np.clip([-part.market.total_export_max - others, part.market.total_import_max - others], least, most)
-    return max(0.0, _gain(np.full(len(bought), slope), margin, bought, least, most))
+    def figures(self, answer: Answer, totals: Totals) -> Figures:
+        """Summed over a microgrid's agents, they are the microgrid's. The first agent adds what is common."""
+        part, x, price = self._part, self.reported(answer.decisions), totals.cluster["internal_price"]
+        own, hours = examine(self.programme, x, price, answer.multipliers, self.scales(answer)), part.horizon.hours
+        figures = {"cost": self.programme.cost(x), **own._asdict()}
+        figures["free_waste"] = float(
+            np.minimum(self._free_waste(answer, x, price), totals.cluster["free_to_curtail"]).max()
+        )
+        if part.device_name == part.members[0]:
+            common = settle_connection(part, totals, self.scales(answer))
+            figures |= {name: figures[name] + value for name, value in common.items()}
+            figures["price_level"] = hours * float(np.maximum(np.abs(price), answer.typical_price).sum())
+            figures["error_scale"] = self.error_scale
+        return figures | {name: hours * figures[name] for name in ("cost", "regret", "tied_regret")}
 
+    def is_wasteful(self, decisions: Vector) -> bool:
+        return bool(self._part.device.waste(self.reported(decisions), self._part.horizon).max() > self.negligible)
 
-def _device_regret(part: DevicePart, decisions: Vector, price: Vector) -> float:
-    region, cost = part.device.feasible_set(part.horizon), part.cost
-    quadratic = region.padded(cost.quadratic)
-    linear = region.padded(cost.linear - np.outer(part.device.SIGNS, price).ravel())
-    point = region.padded(decisions)
-    if region.is_box:
-        return _gain(quadratic, linear, point, region.lower, region.upper)
+    def wear(self) -> Vector:
+        """A cost on every decision of a device that can waste power."""
+        everything = self.programme.region.padded(np.ones(self.programme.decisions))
+        return everything * self._part.device.waste(everything, self._part.horizon).any()
 
-    # Pricing the rows gives a valid bound for any multipliers, and those of a best response make it tight.
-    # The response is drawn weakly towards the schedule, because with linear costs it need not be unique.
-    pull = 1e-3 * (largest(linear) or 1.0) / part.microgrid.power_scale(part.horizon)
-    qp = RepeatedQp(region, sparse.diags(region.padded(2 * cost.quadratic + pull)))
-    qp.solve(linear - pull * point)
-    bound = np.where(qp.multipliers > 0, region.row_upper, region.row_lower)
-    multipliers = np.where(np.isfinite(bound), qp.multipliers, 0.0)
-    rows_term = multipliers @ (np.where(multipliers != 0, bound, 0.0) - region.rows @ point)
-    priced = linear + region.rows.T @ multipliers
-    return max(0.0, _gain(quadratic, priced, point, region.lower, region.upper) + float(rows_term))
+    def is_tied(self, answer: Answer, x: Vector, price: Vector) -> Mask:
+        """Which variables could move at no cost."""
+        reduced = self.programme.reduced_costs(x, price, answer.multipliers)
+        return (self.programme.curvature == 0) & (
+            np.abs(reduced) <= tie_of(self.scales(answer), price, answer.multipliers)
+        )
 
+    def _free_waste(self, answer: Answer, x: Vector, price: Vector) -> Vector:
+        is_tied = self.is_tied(answer, x, price)[: self.programme.decisions].reshape(-1, len(price)).all(axis=0)
+        return self._part.device.waste(x, self._part.horizon) * is_tied  # type: ignore[no-any-return]
 
-def _gain(quadratic: Vector, linear: Vector, at: Vector, lower: Vector, upper: Vector) -> float:
-    """How far Σ (quadratic · v² + linear · v) lies, at `at`, above its minimum over a box."""
-    corner = np.where(linear > 0, lower, upper)
-    best = np.clip(np.divide(-linear, 2 * quadratic, out=corner, where=quadratic > 0), lower, upper)
-    return float((quadratic * (at + best) + linear) @ (at - best))
+    def _free_to_curtail(self, answer: Answer, x: Vector, price: Vector) -> Vector:
+        """How much less the device could give in any one slot, at no cost."""
+        region = self.programme.region
+        if not region.is_box or self.programme.signs != (1.0,):
+            return np.zeros(len(price))
+        return (x - region.lower) * self.is_tied(answer, x, price)  # type: ignore[no-any-return]

@@ -1,11 +1,13 @@
 """A general multi-cluster game, and the part of it that one agent holds."""
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from agentnet.model.arrays import Vector
+from agentnet.model.general.setting import GeneralSetting, Layout
 from agentnet.model.network.roster import Roster
 
 
@@ -68,15 +70,6 @@ class CustomCost(Struct, frozen=True, tag="function"):
 
 
 AgentCost: TypeAlias = QuadraticCost | CustomCost
-Layout: TypeAlias = tuple[tuple[str, int], ...]
-
-
-def layout_of(roster: Roster) -> Layout:
-    return tuple((cluster.name, cluster.strategy_size) for cluster in roster.clusters)
-
-
-def layout_terms(layout: Layout) -> dict[str, object]:
-    return {"the clusters' order and dimensions": layout}
 
 
 class GamePart(Struct, frozen=True, tag="game"):
@@ -113,8 +106,19 @@ class GamePart(Struct, frozen=True, tag="game"):
         functions = [self.cost.gradient, self.cost.cost] if isinstance(self.cost, CustomCost) else []
         return filter(None, [*functions, self.region.function if isinstance(self.region, CustomSet) else None])
 
-    def public_terms(self) -> dict[str, object]:
-        return layout_terms(self.layout)
+    @property
+    def setting(self) -> GeneralSetting:
+        return GeneralSetting(self.layout)
+
+    def features(self) -> set[str]:
+        return set()
+
+    def data_files(self) -> tuple[str, ...]:
+        return self.cost.files if isinstance(self.cost, CustomCost) else ()
+
+    def without_paths(self) -> Self:
+        """For a fingerprint, which must not depend on where the files happen to lie."""
+        return replace(self, folders=())
 
     def cluster_terms(self) -> dict[str, object]:
         return {"set": self.region}
@@ -128,11 +132,11 @@ class GeneralGame(Struct, frozen=True):
     agents: dict[str, GamePart]
 
     @property
-    def setting(self) -> None:
-        """It has no market and no horizon."""
+    def setting(self) -> GeneralSetting:
+        return GeneralSetting(tuple((cluster.name, cluster.strategy_size) for cluster in self.roster.clusters))
 
-    def public_terms(self) -> dict[str, object]:
-        return layout_terms(layout_of(self.roster))
+    def features(self) -> set[str]:
+        return set()
 
     def parts(self) -> dict[str, GamePart]:
         return self.agents

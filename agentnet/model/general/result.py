@@ -1,12 +1,14 @@
 """The result of a general game, field for field as result.json holds it."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict
 
 from agentnet.model.arrays import Vector
+from agentnet.model.gate import Checks, through_gate
 from agentnet.model.ledger import Outcome, tally
 from agentnet.model.network.roster import Roster
 from agentnet.model.result import RunSummary
@@ -22,8 +24,19 @@ class ClusterResult(Struct, frozen=True):
 class GameResult(RunSummary, frozen=True, kw_only=True):
     """`x` is the joint strategy: the clusters' strategies one after another."""
 
+    KIND: ClassVar[str] = "general"
+    RECORDS_FILE: ClassVar[str] = "strategy.csv"
+
     x: Vector
     clusters: dict[str, ClusterResult]
+
+    def strategy(self) -> Vector:
+        return self.x
+
+    @staticmethod
+    def cluster_strategy(shares: list[Vector]) -> Vector:
+        """A cluster's part of `strategy`, from its agents' shares of it."""
+        return np.sum(shares, axis=0)  # type: ignore[no-any-return]
 
     def records(self) -> list[dict[str, Any]]:
         """A record for each entry of each cluster's strategy."""
@@ -36,7 +49,11 @@ class GameResult(RunSummary, frozen=True, kw_only=True):
 
 def game_result(summary: RunSummary, outcome: Outcome, roster: Roster) -> GameResult:
     totals, clusters = tally(roster, outcome.contributions), {}
+    checks = {}
     for cluster in roster.clusters:
         cost = math.fsum(outcome.figures[agent].get("cost", math.nan) for agent in cluster.agents)
         clusters[cluster.name] = ClusterResult(totals[cluster.name].cluster["x"], None if math.isnan(cost) else cost)
+        worst = {key: max(outcome.figures[agent].get(key, 0.0) for agent in cluster.agents) for key in Checks._fields}
+        checks[cluster.name] = Checks(**worst)
+    summary = through_gate(summary, checks)
     return GameResult(**asdict(summary), x=totals[roster.clusters[0].name].world["x"], clusters=clusters)

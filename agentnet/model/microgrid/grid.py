@@ -51,9 +51,13 @@ class Microgrid(Struct, frozen=True):
         return np.maximum(-self.export_max, self.demand - most), np.minimum(self.import_max, self.demand - least)
 
     def power_scale(self, horizon: Horizon) -> float:
-        """A typical power, against which errors are judged: the peak demand, if there is any."""
+        """A typical power: the peak demand, if there is any."""
         ratings = np.array([device.power_range(horizon) for device in self.devices])
         return largest(self.demand) or largest(ratings) or 1.0
+
+    def error_scale(self, horizon: Horizon) -> float:
+        """The power against which errors are judged. With no demand, ratings stand in, and may be far too high."""
+        return largest(self.demand) or 1e-4 * self.power_scale(horizon)
 
     def feasible_set(self, horizon: Horizon) -> Polyhedron:
         """All constraints. The last rows are the balance, one for each slot."""

@@ -29,5 +29,8 @@ class Market(Struct, frozen=True):
     def has_limits(self) -> bool:
         return bool(np.isfinite([self.total_import_max, self.total_export_max]).any())
 
+    def features(self) -> set[str]:
+        return {key for key in ("total_import_max", "total_export_max") if np.isfinite(getattr(self, key)).any()}
+
     def price(self, total_import: Vector) -> Vector:
         return self.base_price + self.slope * total_import

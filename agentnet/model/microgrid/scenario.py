@@ -1,23 +1,24 @@
 """A whole microgrid game, and the part of it that one agent holds."""
 
+from collections.abc import Iterable
+from typing import Self
+
 import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
 from agentnet.model.arrays import Vector
+from agentnet.model.general.game import Code
 from agentnet.model.microgrid.devices import Device
-from agentnet.model.microgrid.devices.base import Coefficients, HourlyCost
+from agentnet.model.microgrid.devices.base import Coefficients
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.market import Market
-from agentnet.model.microgrid.setting import Setting
+from agentnet.model.microgrid.setting import MicrogridSetting
 from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Roster
 from agentnet.model.polyhedron import Polyhedron
-
-
-def public_terms(horizon: Horizon, market: Market) -> dict[str, object]:
-    return {"horizon": horizon, **{f"market {key.name}": getattr(market, key.name) for key in market.KEYS}}
+from agentnet.model.programme import Programme
 
 
 class DevicePart(Struct, frozen=True, tag="device"):
@@ -45,13 +46,29 @@ class DevicePart(Struct, frozen=True, tag="device"):
     def device(self) -> Device:
         return next(device for device in self.microgrid.devices if device.name == self.device_name)
 
-    @property
-    def cost(self) -> HourlyCost:
-        return self.device.cost(self.coefficients, self.horizon)
+    def programme(self) -> Programme:
+        return self.device.programme(self.coefficients, self.horizon)
 
-    def public_terms(self) -> dict[str, object]:
-        """What all agents must have in common, by name."""
-        return public_terms(self.horizon, self.market)
+    @property
+    def setting(self) -> MicrogridSetting:
+        return MicrogridSetting(self.horizon, self.market, Units())
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        return ()
+
+    def features(self) -> set[str]:
+        return self.market.features()
+
+    def code(self) -> Iterable[Code]:
+        """A device runs none of its user's."""
+        return ()
+
+    def data_files(self) -> tuple[str, ...]:
+        return ()
+
+    def without_paths(self) -> Self:
+        return self
 
     def cluster_terms(self) -> dict[str, object]:
         """What the agents of one cluster must have in common, by name."""
@@ -75,11 +92,11 @@ class Scenario(Struct, frozen=True):
     units: Units
 
     @property
-    def setting(self) -> Setting:
-        return Setting(self.horizon, self.market, self.units)
+    def setting(self) -> MicrogridSetting:
+        return MicrogridSetting(self.horizon, self.market, self.units)
 
-    def public_terms(self) -> dict[str, object]:
-        return public_terms(self.horizon, self.market)
+    def features(self) -> set[str]:
+        return self.market.features()
 
     def joint_set(self) -> tuple[Polyhedron, list[Polyhedron]]:
         """All microgrids' sets side by side, and then the total import. The last rows tie it to their imports."""

@@ -41,7 +41,7 @@ def write_briefs(problem: Problem, options: Options, site: Site) -> tuple[Mappin
     def contact(name: str) -> Contact:
         return Contact(address, keys[COORDINATOR].public, keys[name]) if keys else Contact(address)
 
-    terms = shared_digests(problem.public_terms(), options.method)
+    terms = shared_digests(problem.setting.terms(), options.method)
     info = RunInfo(problem.name, problem.roster, options, problem.setting)
     charter = Charter(info, terms, site.patience, {n: keys[n].public for n in parts if keys})
     monitors = {MONITOR: keys[MONITOR].public} if keys else {}

@@ -12,6 +12,7 @@ from typing import TypeAlias
 from msgspec import Struct
 
 from agentnet.errors import AgentnetError, InputError
+from agentnet.methods.table import import_methods
 from agentnet.model.ledger import Outcome
 from agentnet.model.problem import Part
 from agentnet.runtime.agent import Agent, AgentSetup
@@ -65,6 +66,7 @@ def prepare() -> None:
         # Otherwise every frame wakes a thread that at once pushes the sender off its core.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    import_methods()
     for kind in (Brief, Order, Request):
         codec.decoder(kind)
 

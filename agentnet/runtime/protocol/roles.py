@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from functools import partial
 
-from agentnet.methods.registry import create_method
-from agentnet.model.problem import Part, without_paths
+from agentnet.methods.table import create_method
+from agentnet.model.problem import Part
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.agent_machine import Role
 from agentnet.runtime.protocol.coordinator_machine import membership_term
@@ -17,9 +17,9 @@ def shared_digests(public_terms: Mapping[str, object], method: str) -> dict[str,
 def role_of(part: Part, method: str) -> Role:
     return Role(
         part.name,
-        {**shared_digests(part.public_terms(), method), **membership_term(part.members)},
+        {**shared_digests(part.setting.terms(), method), **membership_term(part.members)},
         codec.digests(part.cluster_terms()),
-        codec.digest(without_paths(part)),
+        codec.digest(part.without_paths()),
         part.strategy_size,
         partial(create_method, part),
     )

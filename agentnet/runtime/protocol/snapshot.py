@@ -6,9 +6,9 @@ from msgspec import Struct
 
 from agentnet.methods.base import Method
 from agentnet.model.ledger import Ending, Sample, Series, add_up
-from agentnet.model.microgrid.setting import Setting
 from agentnet.model.network.roster import Roster
 from agentnet.model.options import Options
+from agentnet.model.problem import Setting
 from agentnet.runtime.protocol.attendance import Attendance, Health
 from agentnet.runtime.protocol.messages import Phase
 
@@ -19,7 +19,7 @@ class RunInfo(Struct, frozen=True):
     name: str
     roster: Roster
     options: Options
-    setting: Setting | None
+    setting: Setting
 
 
 class AgentView(Struct, frozen=True, array_like=True):

@@ -1,7 +1,12 @@
 """The page of a run under way."""
 
+from functools import singledispatch
+
 import numpy as np
 
+from agentnet.model.microgrid.setting import MicrogridSetting
+from agentnet.model.network.roster import Roster
+from agentnet.model.problem import Setting
 from agentnet.model.result import convergence_rows
 from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.views.reading import Reading, health_in_words
@@ -35,16 +40,19 @@ def live_page(snapshot: Snapshot, reading: Reading) -> Page:
         *([Block("convergence", element("p", CONVERGENCE_NOTE, "note"), curves)] if snapshot.history else []),
         captioned("world", "W: who exchanges estimates", world),
         captioned("clusters", "Vʰ: who talks inside each cluster", clusters),
-        *_market(snapshot),
+        *_market(info.setting, info.roster, snapshot),
     ]
     return Page(f"{reading.scenario}: {reading.status}", blocks, snapshot.is_final)
 
 
-def _market(snapshot: Snapshot) -> list[Block]:
-    info = snapshot.info
-    if not info or not (setting := info.setting):
-        return []
-    pairs = zip(info.roster.clusters, snapshot.clusters, strict=True)
+@singledispatch
+def _market(setting: Setting, roster: Roster, snapshot: Snapshot) -> list[Block]:
+    return []
+
+
+@_market.register
+def _(setting: MicrogridSetting, roster: Roster, snapshot: Snapshot) -> list[Block]:
+    pairs = zip(roster.clusters, snapshot.clusters, strict=True)
     imports = {cluster.name: series.get("import", np.empty(0)) for cluster, series in pairs}
     if any(len(series) != setting.horizon.slots for series in imports.values()):
         return []

@@ -1,15 +1,16 @@
 """The report of a finished run."""
 
 from collections.abc import Iterable, Mapping
+from functools import singledispatch
 
 import numpy as np
 
+from agentnet.model.any_result import AnyResult
 from agentnet.model.arrays import Vector
-from agentnet.model.assembly import AnyResult
 from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
 from agentnet.model.microgrid.devices import KINDS
-from agentnet.model.result import MicrogridResult, Result
+from agentnet.model.microgrid.result import MicrogridResult, Result
 from agentnet.views.web import figures
 from agentnet.views.web.page import Block, Page, as_html, captioned, element, heading, table
 from agentnet.views.wording import amount, outcome_table, remarks, verdict, with_unit
@@ -36,7 +37,7 @@ def report_page(result: AnyResult, compared: Mapping[str, AnyResult] | None = No
     blocks = [Block("outcome", "".join(outcome)), *(_comparison(compared) if compared else [])]
     return Page(
         f"{result.scenario}: {result.status}",
-        blocks + (_game_blocks(result) if isinstance(result, GameResult) else _microgrid_blocks(result)),
+        blocks + _details(result),
     )
 
 
@@ -58,7 +59,13 @@ def _convergence(result: AnyResult) -> list[Block]:
     return [heading("about-convergence", "Convergence", CONVERGENCE_NOTE), Block("convergence", "", curves)]
 
 
-def _game_blocks(result: GameResult) -> list[Block]:
+@singledispatch
+def _details(result: AnyResult) -> list[Block]:
+    raise NotImplementedError
+
+
+@_details.register
+def _(result: GameResult) -> list[Block]:
     bars = figures.strategies({name: cluster.x for name, cluster in result.clusters.items()})
     return [heading("about-strategy", "The joint strategy"), Block("strategy", "", bars), *_convergence(result)]
 
@@ -72,7 +79,8 @@ def _congestion(result: Result) -> list[Block]:
     return [heading("about-congestion", "Congestion price", note), Block("congestion", "", curves)]
 
 
-def _microgrid_blocks(result: Result) -> list[Block]:
+@_details.register
+def _(result: Result) -> list[Block]:
     horizon, units, grids = result.horizon, result.units, result.microgrids
     price = result.price if result.price.any() else None
 

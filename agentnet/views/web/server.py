@@ -12,7 +12,7 @@ from socketserver import TCPServer
 from typing import Any, Self
 
 from agentnet.errors import InputError
-from agentnet.model.assembly import AnyResult
+from agentnet.model.any_result import AnyResult
 from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.runtime.transport.addresses import Address
 from agentnet.views.reading import Reader

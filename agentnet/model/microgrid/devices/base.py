@@ -1,33 +1,18 @@
 """What every kind of device provides."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
 import numpy as np
 from msgspec import Struct
 
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Mask, Vector
 from agentnet.model.keys import Key
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 Coefficients: TypeAlias = dict[str, float]
-
-
-@dataclass(frozen=True)
-class HourlyCost:
-    """Σ (quadratic · v² + linear · v) + constant over a device's decisions v. Times Δ, it is money."""
-
-    quadratic: Vector
-    linear: Vector
-    constant: float
-
-    def __call__(self, decisions: Vector) -> float:
-        return float((self.quadratic * decisions + self.linear) @ decisions + self.constant)
-
-    def gradient(self, decisions: Vector) -> Vector:
-        return 2 * self.quadratic * decisions + self.linear
 
 
 class DeviceLimits(Struct, frozen=True, tag_field="kind"):
@@ -54,7 +39,8 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
         """The least and the most power in each slot, taken alone."""
         raise NotImplementedError
 
-    def cost(self, coefficients: Mapping[str, float], horizon: Horizon) -> HourlyCost:
+    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
+        """The constraints together with the private cost."""
         raise NotImplementedError
 
     def contradictions(self) -> Iterator[str]:
@@ -72,9 +58,24 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
     def power(self, decisions: Vector) -> Vector:
         return np.dot(self.SIGNS, decisions.reshape(len(self.SIGNS), -1))  # type: ignore[no-any-return]
 
-    def schedule(self, decisions: Vector, horizon: Horizon) -> dict[str, Vector]:
-        """The series that a result shows."""
-        return {"power": self.power(decisions)}
+    def completed(self, decisions: Vector, programme: Programme, horizon: Horizon, negligible: float) -> Vector:
+        """All of the programme's variables as they are reported, from decisions that are within their bounds.
+
+        Tidying them may change the power by a `negligible` amount.
+        """
+        return decisions
+
+    def schedule(self, x: Vector, horizon: Horizon) -> dict[str, Vector]:
+        """The series that a result shows, from the completed variables."""
+        return {"power": self.power(x[: len(self.SIGNS) * horizon.slots])}
+
+    def waste(self, x: Vector, horizon: Horizon) -> Vector:
+        """For each slot, the power that is lost by working both ways at once."""
+        return np.zeros(horizon.slots)
+
+    def lesser_direction(self, x: Vector, horizon: Horizon) -> Mask:
+        """Which of the variables work against a greater one in their slot."""
+        return np.zeros(len(x), bool)
 
 
 def quadratic_cost_keys(of: str) -> tuple[Key, ...]:
@@ -85,6 +86,7 @@ def quadratic_cost_keys(of: str) -> tuple[Key, ...]:
     )
 
 
-def quadratic_cost(coefficients: Mapping[str, float], decisions: int, slots: int) -> HourlyCost:
+def with_quadratic_cost(region: Polyhedron, signs: tuple[float, ...], coefficients: Mapping[str, float]) -> Programme:
     a, b, c = (coefficients[name] for name in "abc")
-    return HourlyCost(np.full(decisions, a), np.full(decisions, b), c * slots)
+    each = region.padded(np.ones(len(region.strategy)))
+    return Programme(region, 2 * a * each, b * each, c * len(region.strategy) / len(signs), signs)

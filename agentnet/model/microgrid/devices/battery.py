@@ -6,13 +6,12 @@ from itertools import accumulate
 import numpy as np
 from scipy import sparse
 
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Mask, Vector
 from agentnet.model.keys import Key
-from agentnet.model.microgrid.devices.base import DeviceLimits, HourlyCost, quadratic_cost, quadratic_cost_keys
+from agentnet.model.microgrid.devices.base import DeviceLimits, quadratic_cost_keys, with_quadratic_cost
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
-
-_NEGLIGIBLE = 1e-6  # of the capacity
+from agentnet.model.programme import Programme
 
 
 class Battery(DeviceLimits, frozen=True, tag="battery"):
@@ -74,8 +73,8 @@ class Battery(DeviceLimits, frozen=True, tag="battery"):
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         return np.full(horizon.slots, -self.charge_max), np.full(horizon.slots, self.discharge_max)
 
-    def cost(self, coefficients: Mapping[str, float], horizon: Horizon) -> HourlyCost:
-        return quadratic_cost(coefficients, 2 * horizon.slots, horizon.slots)
+    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
+        return with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients)
 
     def contradictions(self) -> Iterator[str]:
         if self.min_energy > self.capacity:
@@ -111,17 +110,36 @@ class Battery(DeviceLimits, frozen=True, tag="battery"):
         }
         return [key for key, slots in binding.items() if slots.any()]
 
-    def schedule(self, decisions: Vector, horizon: Horizon) -> dict[str, Vector]:
+    def completed(self, decisions: Vector, programme: Programme, horizon: Horizon, negligible: float) -> Vector:
         discharge, charge = decisions.reshape(2, -1)
-        both = np.minimum(discharge, charge)
-        energy = self._energy(discharge - both, charge - both, horizon)
-        # Doing both at once only burns energy. Show it only where the limits cannot be kept without.
-        if (energy <= self.energy_range(horizon)[1] + _NEGLIGIBLE * self.capacity).all():
+        both, (least, most) = np.minimum(discharge, charge), self.energy_range(horizon)
+        # Doing both at once only burns energy. It goes if the store has room for that, or if it is next to nothing.
+        if (self._energy(discharge - both, charge - both, horizon) <= most).all():
             discharge, charge = discharge - both, charge - both
         else:
-            energy = self._energy(discharge, charge, horizon)
-        energy = np.clip(energy, *self.energy_range(horizon))  # by rounding only; it may start the next day
+            undone = np.minimum(discharge, self._round_trip * charge) * (self.waste(decisions, horizon) <= negligible)
+            is_spent = undone == self._round_trip * charge
+            discharge, charge = discharge - undone, np.where(is_spent, 0.0, charge - undone / self._round_trip)
+        # The last energy may start the next day. What the clip takes shows as a broken row.
+        energy = np.clip(self._energy(discharge, charge, horizon), least, most)
+        return np.concatenate([discharge, charge, energy / horizon.hours])
+
+    def schedule(self, x: Vector, horizon: Horizon) -> dict[str, Vector]:
+        discharge, charge, stored = x.reshape(3, -1)
+        energy = np.clip(stored * horizon.hours, *self.energy_range(horizon))
         return {"power": discharge - charge, "energy": energy, "charge": charge, "discharge": discharge}
+
+    def waste(self, x: Vector, horizon: Horizon) -> Vector:
+        discharge, charge = x[: 2 * horizon.slots].reshape(2, -1)
+        return np.minimum(discharge / self._round_trip, charge) * (1 - self._round_trip)  # type: ignore[no-any-return]
+
+    def lesser_direction(self, x: Vector, horizon: Horizon) -> Mask:
+        discharge, charge = x[: 2 * horizon.slots].reshape(2, -1)
+        return np.concatenate([discharge <= charge, charge < discharge, np.zeros(horizon.slots, bool)])
+
+    @property
+    def _round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
 
     def _energy(self, discharge: Vector, charge: Vector, horizon: Horizon) -> Vector:
         kept = self.retention**horizon.hours

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.keys import Key
-from agentnet.model.microgrid.devices.base import DeviceLimits, HourlyCost, quadratic_cost, quadratic_cost_keys
+from agentnet.model.microgrid.devices.base import DeviceLimits, quadratic_cost_keys, with_quadratic_cost
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 
 class Generator(DeviceLimits, frozen=True, tag="generator"):
@@ -42,8 +43,8 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         return self.min, self.max
 
-    def cost(self, coefficients: Mapping[str, float], horizon: Horizon) -> HourlyCost:
-        return quadratic_cost(coefficients, horizon.slots, horizon.slots)
+    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
+        return with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients)
 
     def contradictions(self) -> Iterator[str]:
         for slot in np.flatnonzero(self.min > self.max)[:1]:

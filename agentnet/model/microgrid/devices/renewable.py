@@ -6,9 +6,10 @@ import numpy as np
 
 from agentnet.model.arrays import Vector
 from agentnet.model.keys import Key
-from agentnet.model.microgrid.devices.base import DeviceLimits, HourlyCost
+from agentnet.model.microgrid.devices.base import DeviceLimits
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 
 class Renewable(DeviceLimits, frozen=True, tag="renewable"):
@@ -25,6 +26,8 @@ class Renewable(DeviceLimits, frozen=True, tag="renewable"):
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         return np.zeros(horizon.slots), self.available
 
-    def cost(self, coefficients: Mapping[str, float], horizon: Horizon) -> HourlyCost:
-        rate = coefficients["curtailment_cost"]
-        return HourlyCost(np.zeros(horizon.slots), np.full(horizon.slots, -rate), rate * float(self.available.sum()))
+    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
+        rate, slots = coefficients["curtailment_cost"], horizon.slots
+        return Programme(
+            self.feasible_set(horizon), np.zeros(slots), np.full(slots, -rate), rate * self.available.sum()
+        )

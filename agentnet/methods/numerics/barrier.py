@@ -1,0 +1,139 @@
+"""One programme's share of a primal-dual interior-point method: its iterate, and its steps.
+
+Each bound has a slack s and a multiplier z, and the method steers s · z towards gap · weight. A variable's
+weight is the typical price times the geometric mean of its own size and the game's. With equal weights, a home
+would be solved last and worst. With its own size alone, it would chase prices that the plant beside it still moves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from agentnet.methods.numerics.newton_system import CoupledSystem, DiagonalSystem, row_units
+from agentnet.model.arrays import Vector
+from agentnet.model.programme import Programme
+
+_REGULARISATION = 1e-11  # of price / size: a step along a flat cost is finite
+_TO_BOUNDARY = 0.995
+_FIRST_GAP = 100.0
+
+
+class Iterate(Struct):
+    """`point` is the variables and then the rows' multipliers; `pairs` the slacks and then their multipliers."""
+
+    point: Vector
+    pairs: Vector
+
+
+class GapAlong(NamedTuple):
+    """The sum of the relative products s · z after a step of length α is now + α · slope + α² · bend."""
+
+    now: float
+    slope: float
+    bend: float
+
+    def at(self, length: float) -> float:
+        return max(0.0, self.now + length * (self.slope + length * self.bend))
+
+
+def centring(gap: GapAlong, bounds: float, predictor_length: float) -> tuple[float, float]:
+    """Mehrotra's rule: the gap to aim for. The second-order term is weighed by the share of the gap that is to go."""
+    if not gap.now:
+        return 0.0, 0.0
+    share = min(1.0, gap.at(predictor_length) / gap.now) ** 3
+    return share * gap.now / bounds, 1 - share
+
+
+def step_length(to_boundary: float) -> float:
+    return min(1.0, _TO_BOUNDARY * to_boundary)
+
+
+class Barrier:
+    """`units` are the variables' typical sizes, `whole` is the whole game's, and `price` is a typical price."""
+
+    def __init__(self, programme: Programme, units: Vector | float, whole: float, price: float) -> None:
+        self.programme = programme
+        self.region = region = programme.region.with_slacks()
+        own_rows, size, spare = programme.region.rows, region.size, region.size - programme.region.size
+        units = np.broadcast_to(units, programme.region.size)
+        is_range = programme.region.row_lower != programme.region.row_upper
+        self.units = np.concatenate([units, row_units(own_rows, units)[is_range]]) if spare else units
+        self.system = DiagonalSystem(region) if region.is_box else CoupledSystem(region, self.units, price)
+        self._size, self._rows = size, len(region.row_lower)
+        self.curvature = np.concatenate([programme.curvature, np.zeros(spare)])
+        self._regular_curvature = self.curvature + _REGULARISATION * price / self.units
+        self._linear = np.concatenate([programme.linear, np.zeros(spare)])
+        self._constant = np.concatenate([-self._linear, region.row_lower])
+
+        is_free = region.lower != region.upper
+        below, above = (np.flatnonzero(is_free & np.isfinite(side)) for side in (region.lower, region.upper))
+        self._variable, self.bounds = np.concatenate([below, above]), len(below) + len(above)
+        self._side = np.repeat([1.0, -1.0], [len(below), len(above)])
+        self._limit = np.concatenate([region.lower[below], region.upper[above]])
+        self._weights = price * np.sqrt(self.units * whole)
+        self._weight = self._weights[self._variable]
+        self._signs = np.array(programme.signs)[:, None]
+
+    def start(self) -> Iterate:
+        """As near to zero as is well inside the bounds, with every product on target."""
+        region, products = self.region, _FIRST_GAP * self._weights
+        room = np.minimum((region.upper - region.lower) / 2, self.units)
+        # A variable that is dear beyond all others starts so near its bound that the multiplier matches its cost.
+        is_dear = (self._linear * room > products) & (region.upper == np.inf)
+        room[is_dear] = products[is_dear] / self._linear[is_dear]
+        x = np.minimum(np.maximum(0.0, region.lower + room), region.upper - room)
+        slacks = np.maximum(self._side * (x[self._variable] - self._limit), room[self._variable])
+        pairs = np.concatenate([slacks, products[self._variable] / slacks])
+        return Iterate(np.concatenate([x, np.zeros(self._rows)]), pairs)
+
+    def restore(self, iterate: Iterate) -> None:
+        """Steps then change `iterate` in place."""
+        self._point, self._pairs = iterate.point, iterate.pairs
+        self.x, self.multipliers = iterate.point[: self._size], iterate.point[self._size :]
+        self._slacks, self._duals = iterate.pairs[: self.bounds], iterate.pairs[self.bounds :]
+
+    def linearise(self, price: Vector | float) -> None:
+        """Work out the residuals when power sells at `price`, and factorise."""
+        self.residual = residual = self._constant - self.system.coupling(self._point)
+        residual[: self._size] -= self.curvature * self.x
+        self._earn(residual, price)
+        self._stiffness = self._duals / self._slacks
+        self.system.factorise(self._regular_curvature + np.bincount(self._variable, self._stiffness, self._size))
+
+    def push(self, products: Vector) -> Vector:
+        """The right side that moves the products s · z by these amounts."""
+        return np.bincount(self._variable, self._side * products / self._slacks, len(self._point))  # type: ignore[return-value]
+
+    def corrections(self) -> tuple[Vector, Vector]:
+        """What the corrector adds to the products: for each unit of gap, and for the predictor's second order."""
+        return self._weight, -self._second_order
+
+    def aim(self, price_step: Vector | float, products: Vector | None = None) -> float:
+        """Find the step towards these products, or towards none. Returns the length at which it meets a bound."""
+        right_side = self.residual.copy() if products is None else self.residual + self.push(products)
+        self._earn(right_side, price_step)
+        self.step = self.system.solve(right_side)
+        slack_step = self._side * self.step[self._variable]
+        dual_step = -self._duals - self._stiffness * slack_step
+        if products is not None:
+            dual_step += products / self._slacks
+        self._pair_step, self._second_order = np.concatenate([slack_step, dual_step]), slack_step * dual_step
+        return -1 / float((self._pair_step / self._pairs).min(initial=-0.5))
+
+    def gap_along_predictor(self) -> GapAlong:
+        now = float((self._slacks / self._weight).dot(self._duals))
+        return GapAlong(now, -now, float((self._second_order / self._weight).sum()))
+
+    def advance(self, length: float) -> None:
+        self._point += length * self.step
+        self._pairs += length * self._pair_step
+
+    def way_left(self, stiffness: Vector | float) -> Vector:
+        """How far each variable would move for its reduced cost, were its curvature greater by `stiffness`."""
+        way = self.residual[: self._size] / (self.curvature + stiffness)
+        return np.minimum(np.maximum(way, self.region.lower - self.x), self.region.upper - self.x)  # type: ignore[no-any-return]
+
+    def _earn(self, right_side: Vector, price: Vector | float) -> None:
+        earnings = (self._signs * price).ravel()
+        right_side[: len(earnings)] += earnings

@@ -1,0 +1,43 @@
+"""Mehrotra's interior-point method on one programme, until the KKT conditions hold to rounding.
+
+A stock solver stops on the cost, and may then be far off wherever costs nearly tie, or in the smaller of two
+microgrids. This one stops on the way that each variable has left, at that variable's own size.
+"""
+
+import numpy as np
+
+from agentnet.methods.numerics.barrier import Barrier, centring, step_length
+from agentnet.methods.numerics.newton_system import row_units
+from agentnet.model.arrays import Vector, largest
+from agentnet.model.programme import Programme
+
+_MOST_ITERATIONS = 200
+_ACCURACY = 1e-10
+_TIE = 1e-13  # of the terms that make up a reduced cost
+_LEAST_GAP = 1e-30
+
+
+def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vector, Vector]:
+    """The best point found, and the rows' multipliers. Whoever relies on it checks it.
+
+    `units` are the variables' typical sizes, and `price` is a typical cost.
+    """
+    barrier = Barrier(programme, units, float(units.max()), price)
+    barrier.restore(barrier.start())
+    rows, size = barrier.region.rows, barrier.region.size
+    of_rows, magnitudes = row_units(rows, barrier.units), abs(rows).T
+    best = np.inf, barrier.x, barrier.multipliers
+    for _ in range(_MOST_ITERATIONS):
+        barrier.linearise(0.0)
+        tie = _TIE * (price + magnitudes @ np.abs(barrier.multipliers))
+        way = barrier.way_left(tie / (_ACCURACY * barrier.units))
+        misfit = max(largest(way / barrier.units), largest(barrier.residual[size:] / of_rows))
+        if misfit < best[0]:
+            best = misfit, barrier.x.copy(), barrier.multipliers.copy()
+        predictor_length, gap = min(1.0, barrier.aim(0.0)), barrier.gap_along_predictor()
+        if misfit <= _ACCURACY or 0 < gap.now < _LEAST_GAP:
+            break
+        target, weight = centring(gap, barrier.bounds, predictor_length)
+        per_gap, second_order = barrier.corrections()
+        barrier.advance(step_length(barrier.aim(0.0, target * per_gap + weight * second_order)))
+    return best[1][: programme.region.size], best[2]

@@ -1,0 +1,121 @@
+"""The one table that names the methods. It imports none until it is needed, so that --help is instant."""
+
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from agentnet.errors import InputError, listed
+
+if TYPE_CHECKING:
+    from agentnet.methods.base import Method
+    from agentnet.model.ledger import Outcome
+    from agentnet.model.network.roster import Seat
+    from agentnet.model.options import Options
+    from agentnet.model.problem import Part, Problem, Setting
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`code` has an import path for each kind of game that it solves. `features` are the optional keys that it takes.
+
+    The rest are its words in a report: what its rounds are called, and what to do if they diverge or fall short.
+    """
+
+    name: str
+    code: Mapping[str, str]
+    features: frozenset[str] = frozenset()
+    has_step: bool = False
+    rounds_are: str = "rounds"
+    if_diverged: str = ""
+    if_stuck: Mapping[str, str] | None = None
+
+    def load(self, kind: str) -> Any:
+        return pkgutil.resolve_name(f"agentnet.methods.{self.code[kind]}")
+
+
+_SHARED_LIMITS = frozenset({"total_import_max", "total_export_max"})
+_USE_SOLVE = "Use `agentnet solve`, which tells nearly equal costs apart far sooner."
+_RESCALE = "Rescale the variables so that the costs are about equally steep in all directions."
+_SHORTER_STEP = "If you gave --step, make it smaller or leave it out. Otherwise the game may not be strongly monotone."
+
+# In both lists, the default is the first that can solve the game.
+_AMONG_AGENTS = (
+    Entry(
+        "price-consensus",
+        {"microgrid": "price_consensus.method:PriceConsensus"},
+        _SHARED_LIMITS,
+        if_diverged="Prices rose without end, so the limits cannot all be met.",
+        if_stuck={"microgrid": _USE_SOLVE},
+    ),
+    Entry(
+        "gradient-tracking",
+        {"microgrid": "gradient_tracking.players:for_device", "general": "gradient_tracking.players:for_game"},
+        has_step=True,
+        if_diverged=_SHORTER_STEP,
+        if_stuck={"microgrid": _USE_SOLVE, "general": _RESCALE},
+    ),
+)
+_CENTRAL = (
+    Entry(
+        "potential",
+        {"microgrid": "central.potential:solve_potential"},
+        _SHARED_LIMITS,
+        if_stuck={"microgrid": "Leave out any limit that is only a huge number, and check the costs for extremes."},
+    ),
+    Entry(
+        "projected-gradient",
+        {"microgrid": "central.gradient_players:solve_microgrids", "general": "central.gradient_players:solve_game"},
+        has_step=True,
+        if_diverged=_SHORTER_STEP,
+        if_stuck={"microgrid": "Leave --method and --step out.", "general": _RESCALE},
+    ),
+)
+METHODS = tuple(entry.name for entry in _AMONG_AGENTS)
+CENTRAL_METHODS = tuple(entry.name for entry in _CENTRAL)
+ENTRIES = {entry.name: entry for entry in (*_AMONG_AGENTS, *_CENTRAL)}
+
+
+def choose_method(
+    setting: "Setting", features: set[str], method: str | None, step: float | None = None, central: bool = False
+) -> str:
+    """The default method for a game, or the given one if it can solve it."""
+    entries = _CENTRAL if central else _AMONG_AGENTS
+    if method and method not in (names := [entry.name for entry in entries]):
+        raise InputError(f'the method "{method}" is not known here. Choose {" or ".join(names)}.')
+    able = [entry.name for entry in entries if not _objection(entry, setting, features, step)]
+    if not method and able:
+        return able[0]
+    chosen = ENTRIES[method] if method else entries[-1]
+    if objection := _objection(chosen, setting, features, step):
+        remedies = [f"use the method {able[0]}"] if able else []
+        remedies += ["leave the step out"] if step else []
+        raise InputError(f"{chosen.name} {objection}. {', or '.join(remedies).capitalize()}.")
+    return chosen.name
+
+
+def create_method(part: "Part", seat: "Seat", options: "Options") -> "Method":
+    method: Method = ENTRIES[options.method].load(part.setting.KIND)(part, seat, options)
+    return method
+
+
+def solve_centrally(problem: "Problem", options: "Options") -> "Outcome":
+    outcome: Outcome = ENTRIES[options.method].load(problem.setting.KIND)(problem, options)
+    return outcome
+
+
+def import_methods() -> None:
+    """For a process that forks agents, which then share the pages."""
+    for entry in _AMONG_AGENTS:
+        for kind in entry.code:
+            entry.load(kind)
+
+
+def _objection(entry: Entry, setting: "Setting", features: set[str], step: float | None) -> str | None:
+    if setting.KIND not in entry.code:
+        return f"solves only {' and '.join(entry.code)} games"
+    if step and not entry.has_step:
+        return "has no step"
+    if lacking := sorted(features - entry.features):
+        return f"cannot keep {listed(lacking)}"
+    return None

@@ -1,0 +1,39 @@
+"""The one place where a result becomes `converged`. A method only claims it; the reported answer must bear it out."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from agentnet.model.ledger import Ending
+from agentnet.model.result import RunSummary
+
+
+class Checks(NamedTuple):
+    """How far one cluster's reported answer is from an equilibrium, each relative to that cluster's own scale."""
+
+    balance: float = 0.0
+    limits: float = 0.0
+    regret: float = 0.0
+    distance: float = 0.0
+    waste: float = 0.0
+
+
+_FINDINGS = {
+    "balance": "its supply and demand differ by {:.1e} of its peak demand",
+    "limits": "it breaks a limit by {:.1e} of its size",
+    "regret": "it may still gain {:.1e} of its turnover by acting alone",
+    "distance": "a cheaper answer may lie {:.1e} of its size away",
+    "waste": "a battery burns {:.1e} of its peak demand, where producing less would cost the same",
+}
+
+
+def through_gate(summary: RunSummary, clusters: Mapping[str, Checks]) -> RunSummary:
+    if not summary.converged:
+        return summary
+    for check, finding in _FINDINGS.items():
+        for name, checks in clusters.items():
+            if not (found := getattr(checks, check)) <= summary.tolerance:
+                reason = f'In "{name}", {finding.format(found)}, and the tolerance is {summary.tolerance:g}.'
+                return replace(summary, status=Ending.INACCURATE, reason=reason)
+    return summary

@@ -1,0 +1,40 @@
+"""What everyone may know of a general game, besides who plays."""
+
+from typing import ClassVar, TypeAlias
+
+from msgspec import Struct
+
+from agentnet.model.general.result import GameResult, game_result
+from agentnet.model.ledger import Outcome, Series
+from agentnet.model.network.roster import Roster
+from agentnet.model.result import RunSummary
+
+Layout: TypeAlias = tuple[tuple[str, int], ...]
+
+
+class GeneralSetting(Struct, frozen=True, tag=True):
+    """`layout` has each cluster's name and dimension, in the order of the joint strategy."""
+
+    KIND: ClassVar[str] = "general"
+
+    layout: Layout
+
+    @property
+    def series_length(self) -> int:
+        return sum(size for _, size in self.layout)
+
+    @property
+    def energy_unit(self) -> str:
+        return ""
+
+    def features(self) -> set[str]:
+        return set()
+
+    def terms(self) -> dict[str, object]:
+        return {"the clusters' order and dimensions": self.layout}
+
+    def net_import(self, live_series: Series) -> None:
+        """It has no market."""
+
+    def result(self, summary: RunSummary, outcome: Outcome, roster: Roster) -> GameResult:
+        return game_result(summary, outcome, roster)
