@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from agentnet.methods.gradient_tracking.game_player import GamePlayer
 from agentnet.methods.gradient_tracking.method import Player, TrackingRounds
 from agentnet.model.arrays import Vector
 from agentnet.model.ledger import Outcome, tally
@@ -18,12 +19,18 @@ def solve_by_projected_gradient(roster: Roster, players: Mapping[str, Player], o
 
     That is gradient tracking by a single agent who holds the whole game, so it shares that method's
     choice of step and its stopping rule.
+
+    It is a general game's summed gradients that are monotone, and the agents' rounds follow those too. So unless
+    the step is given, each of its clusters steps in proportion to its N_h.
     """
     began = time.perf_counter()
     alone = Graph(1, ())
     size = sum(cluster.strategy_size for cluster in roster.clusters)
     (seat,) = Roster((Cluster("centre", ("centre",), alone, size),), alone).seats().values()
-    method = TrackingRounds(_WholeGame(roster, players), seat, options)
+    is_general = all(isinstance(player, GamePlayer) for player in players.values())
+    members = np.array([len(cluster.members) for cluster in roster.clusters])
+    weights = members / members.max() if is_general and options.step is None else np.ones(len(members))
+    method = TrackingRounds(_WholeGame(roster, players, weights), seat, options, is_general)
     nobody = [np.empty((0, len(part))) for part in method.message()]
     while (ending := method.progress.ending) is None:
         method.step(*nobody)
@@ -36,7 +43,14 @@ def solve_by_projected_gradient(roster: Roster, players: Mapping[str, Player], o
             players[name].project(pushed)  # each reads its prices off its own last projection
             contributions[name] = players[name].contribution(joint, step)
     totals = tally(roster, contributions)
-    figures = {name: players[name].settle(joint, totals[c.name]) for c in roster.clusters for name in c.agents}
+    figures = {}
+    for cluster, block in zip(roster.clusters, _blocks(roster), strict=True):
+        tracked = method.tracked._replace(mean_gradient=method.state.gradient[block])
+        for name in cluster.agents:
+            if isinstance(player := players[name], GamePlayer):
+                figures[name] = player.settle(joint, totals[cluster.name], tracked)
+            else:
+                figures[name] = player.settle(joint, totals[cluster.name])
     return Outcome(ending, method.progress.round, seconds, method.progress.history, contributions, figures, {})
 
 
@@ -48,23 +62,27 @@ def _blocks(roster: Roster) -> list[slice]:
 class _WholeGame:
     scale = np.inf
 
-    def __init__(self, roster: Roster, players: Mapping[str, Player]) -> None:
+    def __init__(self, roster: Roster, players: Mapping[str, Player], weights: Vector) -> None:
         self._teams = [[players[name] for name in cluster.agents] for cluster in roster.clusters]
-        self._blocks = _blocks(roster)
+        self._blocks, self._weights = _blocks(roster), weights
+        self._entry_weights = np.repeat(weights, [cluster.strategy_size for cluster in roster.clusters])
         self.margin = self._teams[0][0].margin
 
     def start(self) -> Vector:
         return np.concatenate([team[0].start() for team in self._teams])
 
     def gradient(self, joint: Vector) -> Vector:
-        return np.concatenate([np.mean([player.gradient(joint) for player in team], axis=0) for team in self._teams])
+        means = [np.mean([player.gradient(joint) for player in team], axis=0) for team in self._teams]
+        gradient: Vector = self._entry_weights * np.concatenate(means)
+        return gradient
 
     def project(self, strategy: Vector) -> Vector:
         pairs = zip(self._teams, self._blocks, strict=True)
         return np.concatenate([team[0].project(strategy[block]) for team, block in pairs])
 
     def lipschitz(self, joint: Vector) -> float:
-        return max(player.lipschitz(joint) for team in self._teams for player in team)
+        pairs = zip(self._teams, self._weights, strict=True)
+        return max(float(weight) * player.lipschitz(joint) for team, weight in pairs for player in team)
 
     def strategy(self, joint: Vector) -> Vector:
         return joint

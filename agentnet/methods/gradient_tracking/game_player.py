@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from agentnet.errors import InputError, RunError
+from agentnet.methods.gradient_tracking.answer_check import Tracked, check_answer
 from agentnet.methods.numerics.differences import check_gradient, jacobian_norm
 from agentnet.methods.numerics.projections import Projection, inner_point, projection_onto
 from agentnet.model.arrays import Vector, largest
@@ -86,9 +87,13 @@ class GamePlayer:
         share[self._own] = self.strategy(joint)
         return Contribution({}, {"x": share[self._own]}, {"x": share})
 
-    def settle(self, joint: Vector, totals: Totals) -> Figures:
-        cost = self._cost(totals.world["x"]) if self._cost and largest(totals.world["x"]) < _RUNAWAY else None
-        return {} if cost is None else {"cost": cost}
+    def settle(self, joint: Vector, totals: Totals, tracked: Tracked | None = None) -> Figures:
+        """The answer is checked with what the rounds have `tracked`, since no agent knows its cluster's gradient."""
+        reported = totals.world["x"]
+        figures = check_answer(reported, joint, self._own, self._project, tracked) if tracked else {}
+        if self._cost and largest(reported) < _RUNAWAY:
+            figures["cost"] = self._cost(reported)
+        return figures
 
     def _bound(self, function: Callable[..., Any], size: int, code: Code) -> Callable[[Vector], Vector]:
         return lambda joint: self._checked(function(joint.copy(), self._own), size, code, joint)

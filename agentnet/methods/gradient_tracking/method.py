@@ -8,6 +8,10 @@ from msgspec import Struct
 
 from agentnet.methods.agreement.census import Census, window_length
 from agentnet.methods.agreement.progress import Progress, squared_drift_left
+from agentnet.methods.gradient_tracking.answer_check import Tracked
+from agentnet.methods.gradient_tracking.game_player import GamePlayer
+from agentnet.methods.gradient_tracking.hidden_error import ROUNDING, hidden_error
+from agentnet.methods.gradient_tracking.span import Span
 from agentnet.methods.gradient_tracking.step_size import StepSize
 from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
@@ -16,7 +20,8 @@ from agentnet.model.options import Options
 
 _STATIONARITY_SAFETY = 10.0
 _OVERFLOW = 1e100  # of a squared length, which must itself still fit in a message
-_SUMS = 6
+_SUMS = 7
+_OPENING_WINDOWS = 3
 
 
 class CensusFigures(NamedTuple):
@@ -28,6 +33,7 @@ class CensusFigures(NamedTuple):
     own_change: float
     gradient: float
     drift: float
+    span_travel: float
     lipschitz: float
     worst_change: float
     overflowed: float
@@ -80,6 +86,11 @@ class State(Struct):
     measured_step: float = 0.0
     greatest_length: float = 0.0
     overflowed: bool = False
+    flows: list[Vector] = []
+    span: Span | None = None
+    is_quiet: bool = False
+    lipschitz: float = 0.0
+    least_length: float = 0.0
 
 
 class TrackingRounds:
@@ -90,10 +101,12 @@ class TrackingRounds:
         y⁺ = Σ_j v_ij y_j + ∇f(x⁺) − ∇f(x)
 
     Without a given step, α is 0 for the first window, while the agents agree on one.
+
+    A game that `is_general` may rotate, be flat in any direction, and start anywhere, so it is watched more closely.
     """
 
-    def __init__(self, player: Objective, seat: Seat, options: Options) -> None:
-        self._player, self._options = player, options
+    def __init__(self, player: Objective, seat: Seat, options: Options, is_general: bool) -> None:
+        self._player, self._options, self._is_general, self._agents = player, options, is_general, seat.world.size
         first = sum(seat.strategy_sizes[: seat.cluster_index])
         self._own = slice(first, first + seat.strategy_sizes[seat.cluster_index])
         self._world_weights, self._cluster_weights = np.array(seat.world.weights), np.array(seat.cluster.weights)
@@ -111,7 +124,14 @@ class TrackingRounds:
     def progress(self) -> Progress:
         return self.state.progress
 
+    @property
+    def tracked(self) -> Tracked:
+        state = self.state
+        return Tracked(state.tracker, state.lipschitz, state.least_length / math.sqrt(self._agents))
+
     def restore(self, state: State) -> None:
+        if len(state.figures) < len(CensusFigures._fields):  # a checkpoint from before there were spans
+            state.figures = np.insert(state.figures, CensusFigures._fields.index("span_travel"), 0.0)
         self.state = state
 
     def message(self) -> tuple[Vector, Vector]:
@@ -124,11 +144,9 @@ class TrackingRounds:
         estimate += self._own_world_weight * previous
         estimate[own] = self._player.project(estimate[own] - state.step.value * state.tracker)
         gradient = self._player.gradient(estimate)
-        tracker = self._cluster_weights.dot(cluster)
-        tracker += self._own_cluster_weight * state.tracker
-        tracker += gradient - state.gradient
+        tracker, flows = self._track(gradient, cluster)
         if tracker.dot(tracker) + estimate.dot(estimate) < _OVERFLOW:
-            state.estimate, state.tracker, state.gradient = estimate, tracker, gradient
+            state.estimate, state.tracker, state.gradient, state.flows = estimate, tracker, gradient, flows
         else:  # stand still until the census has told everyone
             state.overflowed = True
 
@@ -141,11 +159,28 @@ class TrackingRounds:
         if progress.ending is None and progress.round >= self._options.max_rounds:
             progress.ending = Ending.ROUND_LIMIT
 
+    def _track(self, gradient: Vector, cluster: Matrix) -> tuple[Vector, list[Vector]]:
+        """The next tracker and, in a general game, all that has flowed into it from each neighbour."""
+        state = self.state
+        if not self._is_general:
+            tracker = self._cluster_weights.dot(cluster)
+            tracker += self._own_cluster_weight * state.tracker
+            tracker += gradient - state.gradient
+            return tracker, []
+        if not len(cluster):
+            return gradient, []
+        # A running sum would keep the rounding of a far start's large gradients, and rest at a wrong point.
+        # The two ends of an edge round its flow alike, so flows cancel over the cluster to the last bit.
+        flows = self._cluster_weights[:, None] * (cluster - state.tracker)
+        flows += state.flows or (state.tracker - state.gradient) / len(cluster)
+        return gradient + flows.sum(axis=0), list(flows)
+
     def _open_census(self, previous: Vector, step: float) -> None:
         """`step` is the one that led from `previous` to the present estimate."""
         state, own = self.state, self._own
         change, travel = state.estimate - previous, state.estimate - state.window_start
         own_change = float(change[own] @ change[own])
+        span_travel = state.estimate - state.span.start if state.span else np.empty(0)
         state.travels = [*state.travels[-2:], travel[own].copy()]
         state.figures = np.array(
             CensusFigures(
@@ -155,6 +190,7 @@ class TrackingRounds:
                 own_change=own_change,
                 gradient=float(state.gradient @ state.gradient),
                 drift=squared_drift_left(state.travels, state.estimate[own]),
+                span_travel=float(span_travel @ span_travel),
                 lipschitz=self._player.lipschitz(state.estimate),
                 worst_change=math.sqrt(own_change) / self._player.scale,
                 overflowed=state.overflowed,
@@ -167,30 +203,61 @@ class TrackingRounds:
         heard = CensusFigures(*np.sqrt(state.figures[:_SUMS]).tolist(), *state.figures[_SUMS:].tolist())
         step, step_since = state.measured_step, state.step.value
         # The answer may be zero. Lengths are then judged against what rounding leaves of earlier ones.
-        greatest = state.greatest_length = max(state.greatest_length, heard.length)
-        length = max(heard.length, 1e-9 * greatest, 1e-6 * min(step * heard.gradient, greatest)) or 1.0
+        # Only the opening counts where the iterates may spiral far out before the step is short enough.
+        if not self._is_general or progress.round <= _OPENING_WINDOWS * self._window:
+            state.greatest_length = max(state.greatest_length, heard.length)
+        greatest, state.lipschitz = state.greatest_length, heard.lipschitz
+        state.least_length = max(1e-9 * greatest, 1e-6 * min(step * heard.gradient, greatest))
+        length = max(heard.length, state.least_length) or 1.0
         residual = max(max(heard.change, heard.travel / self._window) / length, heard.worst_change)
         straightness = heard.travel / (self._window * heard.change) if heard.change else 1.0
-        state.step.review(step, heard.lipschitz, residual, straightness)
         if not step:
+            state.step.review(step, heard.lipschitz, residual, straightness)
             return  # nothing had been stepped yet
 
         # A slow drift can hide under a fast decay. It shows in the gradient, or in single entries.
         stationarity = heard.own_change / step / (max(heard.gradient, heard.lipschitz * length) or 1.0)
         distance = progress.distance_left(measured_at := progress.round - self._window, residual)
         error = max(self._player.margin * distance, _STATIONARITY_SAFETY * stationarity, heard.drift / length)
-        if heard.overflowed or (state.step.has_diverged and error > self._options.tolerance and residual > 1e-12):
+        is_quiet = error <= self._options.tolerance or residual <= 1e-12
+        if self._is_general:
+            error = max(error, self._review_span(heard, step, length, is_quiet))
+        # What swings in a quiet game is rounding, and a shorter step would only hide more drift under it.
+        state.step.review(step, heard.lipschitz, residual, 1.0 if self._is_general and is_quiet else straightness)
+        if heard.overflowed or (state.step.has_diverged and not is_quiet):
             progress.ending = Ending.DIVERGED
         elif error <= self._options.tolerance and step_since <= 1.1 * step:  # a longer step may have undone it since
             progress.ending = Ending.CONVERGED
         strategy = self._player.strategy(state.window_start) if self._options.record_path else None
         progress.record(Sample(measured_at, residual, error, step), strategy)
 
+    def _review_span(self, heard: CensusFigures, step: float, length: float, is_quiet: bool) -> float:
+        """Tell the step of a turn, and return the error that the speed of travel still leaves room for."""
+        state, span, speed = self.state, self.state.span, heard.travel / self._window
+        if span is None or is_quiet != state.is_quiet:
+            state.span, state.is_quiet = Span(state.window_start), is_quiet
+        else:
+            span.add_window(max(heard.travel, self._window * heard.change), step)
+            rounds = span.windows * self._window
+            if is_quiet:  # over a span, noise cancels and a drift does not
+                speed = min(speed, heard.span_travel / rounds)
+            if span.has_turned(heard.span_travel) and not is_quiet:
+                state.step.review_turn(span.peak, span.windows, rounds)
+                state.span = span.followed_by(state.window_start)
+            elif span.windows >= span.most_windows:
+                state.step.forget_turns()
+                state.span = span.followed_by(state.window_start)
+        rounding = ROUNDING * max(1.0, step * heard.gradient / length)
+        return hidden_error(speed / length, rounding, step * heard.lipschitz or 1.0, self._agents)
+
 
 class GradientTracking(TrackingRounds):
     """The rounds, and an agent's report after them."""
 
     _player: Player
+
+    def __init__(self, player: Player, seat: Seat, options: Options) -> None:
+        super().__init__(player, seat, options, is_general=isinstance(player, GamePlayer))
 
     def live_series(self) -> Series:
         return self._player.live_series(self.state.estimate)
@@ -199,4 +266,6 @@ class GradientTracking(TrackingRounds):
         return self._player.contribution(self.state.estimate, self.state.step.value)
 
     def settle(self, totals: Totals) -> Figures:
+        if isinstance(self._player, GamePlayer):
+            return self._player.settle(self.state.estimate, totals, self.tracked)
         return self._player.settle(self.state.estimate, totals)
