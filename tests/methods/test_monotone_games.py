@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import agentnet
-from agentnet import Box, Cluster, Function, Game, Quadratic
+from agentnet import Box, Cluster, Function, Game, Polyhedron, Quadratic
 from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
 from agentnet.methods.registry import create_method, create_player
 from agentnet.model.ledger import Totals, tally
@@ -59,6 +59,15 @@ def test_a_flat_direction_that_is_only_just_wrong_does_not_hide(solver, tol):
 @both
 def test_a_step_that_is_rounded_away_is_not_rest(solver):
     assert not solver(one_entry_each(np.eye(2), [1, 1], [2, 2]), step=1e-20, max_rounds=200).converged
+
+
+@both
+@pytest.mark.parametrize(("start", "inside"), [(1e6, 1), (1e3, 1e-2), (3, 1e-4)])
+def test_a_polyhedrons_face_does_not_hold_a_flat_direction(solver, start, inside):
+    matrix, answer = np.diag([1, 1e-8]), np.array([1, 1 - inside])
+    region = Polyhedron(A=[[0, 1], [1, 0]], b=[1, 2])
+    game = Game([Cluster("all", 2, region, {"only": Quadratic(matrix, -matrix @ answer)}, start=start)])
+    assert not solver(game, max_rounds=500).converged
 
 
 def test_a_far_start_leaves_no_rounding_in_the_trackers():

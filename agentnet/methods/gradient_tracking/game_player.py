@@ -8,10 +8,11 @@ import numpy as np
 
 from agentnet.errors import InputError, RunError
 from agentnet.methods.gradient_tracking.answer_check import Tracked, check_answer
+from agentnet.methods.gradient_tracking.renewed_projection import RenewedProjection
 from agentnet.methods.numerics.differences import check_gradient, jacobian_norm
 from agentnet.methods.numerics.projections import Projection, inner_point, projection_onto
 from agentnet.model.arrays import Vector, largest
-from agentnet.model.general.game import Code, CustomCost, CustomSet, GamePart
+from agentnet.model.general.game import Code, CustomCost, CustomSet, GamePart, PolyhedronSet
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
 
 Loader: TypeAlias = Callable[[Code, Mapping[str, Any]], Callable[..., Any]]
@@ -31,6 +32,8 @@ class GamePlayer:
         if isinstance(region, CustomSet):
             nearest = load(region.function, region.parameters)
             self._project = lambda point: self._checked(nearest(point.copy()), self._size, region.function, point)
+        elif isinstance(region, PolyhedronSet):
+            self._project = RenewedProjection(region)
         else:
             self._project = projection_onto(region)
         self._cost: Callable[[Vector], float] | None = None
