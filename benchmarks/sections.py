@@ -23,6 +23,8 @@ import numpy as np
 from agentnet.methods.table import METHODS
 from agentnet.model.network import topologies
 from benchmarks import measure
+from benchmarks.monotone import monotone
+from benchmarks.widened import widened
 from tests.support import cases, random_games, series_files, simulation
 
 PRICE_CONSENSUS, GRADIENT_TRACKING = "price-consensus", "gradient-tracking"
@@ -207,5 +209,18 @@ def reading(bench):
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (accuracy, methods, start_up, scale, disropt, overheads, report, reading, random, faults)
+    for section in (
+        accuracy,
+        methods,
+        start_up,
+        scale,
+        disropt,
+        overheads,
+        report,
+        reading,
+        random,
+        widened,
+        monotone,
+        faults,
+    )
 }

@@ -37,7 +37,7 @@ class Entry:
 _SHARED_LIMITS = frozenset({"total_import_max", "total_export_max"})
 _USE_SOLVE = "Use `agentnet solve`, which tells nearly equal costs apart far sooner."
 _RESCALE = "Rescale the variables so that the costs are about equally steep in all directions."
-_SHORTER_STEP = "If you gave --step, make it smaller or leave it out. Otherwise the game may not be strongly monotone."
+_SHORTER_STEP = "If you gave --step, make it smaller or leave it out. Otherwise the game is not strongly monotone."
 
 # In both lists, the default is the first that can solve the game.
 _AMONG_AGENTS = (

@@ -45,6 +45,7 @@ def test_the_cournot_example(shell):
     assert_published(answer_of(example(shell, "cournot")), "cournot_5_firms")
 
 
+@pytest.mark.slow
 def test_the_example_of_firms_with_several_plants(shell):
     assert_published(answer_of(example(shell, "plants")), "electricity_market_3_firms_6_units")
 
@@ -240,6 +241,7 @@ def test_a_function_is_loaded_only_in_its_own_agents_process(shell):
         ("- 16 + x[own]", "- 16 + x[own] + (x[own] > 5) / (x[own] < 5)", 1, ["second/ceo", "[inf]", "must be finite"]),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_in_a_users_function_is_told_with_the_agents_name(shell, old, new, status, words):
     path = write_duopoly(shell.folder, MODULE.replace(old, new))
     for command in (["run", path], ["run", path, "--in-process"], *([["check", path]] if status == 2 else [])):
@@ -248,6 +250,7 @@ def test_a_fault_in_a_users_function_is_told_with_the_agents_name(shell, old, ne
         assert "user_code.py" not in errors
 
 
+@pytest.mark.slow
 def test_it_is_split_watched_and_resumed_like_any_other(shell, sabotage):
     sabotage.plan("hold", 50, agent="first/ceo")
     run = shell.start("run", write_duopoly(shell.folder), "--out", "out", "--reference")

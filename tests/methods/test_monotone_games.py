@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from agentnet.methods.registry import create_method, create_player
 
 import agentnet
 from agentnet import Box, Cluster, Function, Game, Polyhedron, Quadratic
 from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
-from agentnet.methods.registry import create_method, create_player
 from agentnet.model.ledger import Totals, tally
 from agentnet.model.options import Options
 from agentnet.runtime.in_process import run_in_process

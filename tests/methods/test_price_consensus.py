@@ -7,11 +7,19 @@ import pytest
 from tests.support import cases, oracle, random_games
 
 METHOD = "price-consensus"
+LONGER = "paper-ring", "rts-winter", "rts-dispatch", "rts-summer-15min"
 MOST_ROUNDS = {"paper": 200, "paper-ring": 800, "rts-winter": 1200}
 
 
 @pytest.mark.parametrize(
-    "name", [*MOST_ROUNDS, "small", "wood-wollenberg", "soroudi-ramps", "rts-dispatch", "rts-summer-15min"]
+    "name",
+    [
+        "paper",
+        "small",
+        "wood-wollenberg",
+        "soroudi-ramps",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in LONGER),
+    ],
 )
 def test_with_no_options_real_processes_find_the_known_answer(shell, name):
     shell.run("run", cases.case_path(name), "--out", "out")
@@ -21,6 +29,7 @@ def test_with_no_options_real_processes_find_the_known_answer(shell, name):
     cases.assert_solves(result, name)
 
 
+@pytest.mark.slow
 def test_five_hundred_agents():
     result = cases.play(cases.case("scale-500"), METHOD)
     assert result["rounds"] <= 800
@@ -110,7 +119,7 @@ def test_a_battery_that_burns_energy_is_pointed_out(shell):
 
 
 def test_a_step_is_refused_for_a_method_that_has_none(shell):
-    assert "gradient-tracking" in shell.run("run", "small", "--step", 1, status=2).stderr
+    assert "gradient-tracking" in shell.run("run", "small", "--method", METHOD, "--step", 1, status=2).stderr
 
 
 # The first few end at a price of zero, or with prices that are not unique.

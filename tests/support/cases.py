@@ -10,6 +10,7 @@ import tomli_w
 from agentnet import study
 from agentnet.files.result_files import render_files
 from agentnet.files.scenario_file import parse_scenario
+from agentnet.methods.table import ENTRIES
 from agentnet.model.options import Options
 from tests.support import rules
 from tests.support.rules import devices
@@ -61,8 +62,12 @@ def play(document, method, **options):
     return as_json(study.run_here(scenario_of(document), Options(method, **options), lambda snapshot: None))
 
 
-def solve(document, method="potential"):
-    return as_json(study.solve(scenario_of(document), Options(method)))
+def solve(document, method="potential", **options):
+    return as_json(study.solve(scenario_of(document), Options(method, **options)))
+
+
+def can_solve(document, method):
+    return scenario_of(document).features() <= ENTRIES[method].features
 
 
 def relative(found, wanted):

@@ -1,11 +1,11 @@
 """The paper's central projected-gradient scheme, which needs no potential."""
 
+import math
 import time
 from collections.abc import Mapping
 
 import numpy as np
 
-from agentnet.methods.gradient_tracking.game_player import GamePlayer
 from agentnet.methods.gradient_tracking.method import Player, TrackingRounds
 from agentnet.model.arrays import Vector
 from agentnet.model.ledger import Outcome, tally
@@ -27,10 +27,10 @@ def solve_by_projected_gradient(roster: Roster, players: Mapping[str, Player], o
     alone = Graph(1, ())
     size = sum(cluster.strategy_size for cluster in roster.clusters)
     (seat,) = Roster((Cluster("centre", ("centre",), alone, size),), alone).seats().values()
-    is_general = all(isinstance(player, GamePlayer) for player in players.values())
+    is_general = all(player.is_general for player in players.values())
     members = np.array([len(cluster.members) for cluster in roster.clusters])
     weights = members / members.max() if is_general and options.step is None else np.ones(len(members))
-    method = TrackingRounds(_WholeGame(roster, players, weights), seat, options, is_general)
+    method = TrackingRounds(_WholeGame(roster, players, weights), seat, options)
     nobody = [np.empty((0, len(part))) for part in method.message()]
     while (ending := method.progress.ending) is None:
         method.step(*nobody)
@@ -47,10 +47,7 @@ def solve_by_projected_gradient(roster: Roster, players: Mapping[str, Player], o
     for cluster, block in zip(roster.clusters, _blocks(roster), strict=True):
         tracked = method.tracked._replace(mean_gradient=method.state.gradient[block])
         for name in cluster.agents:
-            if isinstance(player := players[name], GamePlayer):
-                figures[name] = player.settle(joint, totals[cluster.name], tracked)
-            else:
-                figures[name] = player.settle(joint, totals[cluster.name])
+            figures[name] = players[name].settle(joint, totals[cluster.name], tracked)
     return Outcome(ending, method.progress.round, seconds, method.progress.history, contributions, figures, {})
 
 
@@ -66,7 +63,8 @@ class _WholeGame:
         self._teams = [[players[name] for name in cluster.agents] for cluster in roster.clusters]
         self._blocks, self._weights = _blocks(roster), weights
         self._entry_weights = np.repeat(weights, [cluster.strategy_size for cluster in roster.clusters])
-        self.margin = self._teams[0][0].margin
+        self.margin, self.is_general = self._teams[0][0].margin, self._teams[0][0].is_general
+        self._pushed = np.empty(0)
 
     def start(self) -> Vector:
         return np.concatenate([team[0].start() for team in self._teams])
@@ -77,12 +75,20 @@ class _WholeGame:
         return gradient
 
     def project(self, strategy: Vector) -> Vector:
-        pairs = zip(self._teams, self._blocks, strict=True)
+        pairs, self._pushed = zip(self._teams, self._blocks, strict=True), strategy.copy()
         return np.concatenate([team[0].project(strategy[block]) for team, block in pairs])
 
     def lipschitz(self, joint: Vector) -> float:
         pairs = zip(self._teams, self._weights, strict=True)
         return max(float(weight) * player.lipschitz(joint) for team, weight in pairs for player in team)
+
+    def unrest(self, joint: Vector, step: float) -> float:
+        unrests = []
+        for team, block in zip(self._teams, self._blocks, strict=True):
+            for player in team:
+                player.project(self._pushed[block])
+                unrests.append(player.unrest(joint, step))
+        return math.hypot(*unrests)
 
     def strategy(self, joint: Vector) -> Vector:
         return joint

@@ -22,7 +22,7 @@ _RUNAWAY = 1e30  # beyond this, a gradient that overflows is the iteration's fau
 
 
 class GamePlayer:
-    scale = math.inf
+    scale, is_general = math.inf, True
     margin = 20.0  # wider than a microgrid's, since nothing is known of this game's conditioning
 
     def __init__(self, part: GamePart, load: Loader) -> None:
@@ -78,6 +78,9 @@ class GamePlayer:
         # A linear cost has no curvature to bound the step, so its slope over the strategy's size stands in.
         return max(self._lipschitz, on_the_way) or 0.1 * largest(self._gradient(joint)) / (largest(joint) or 1.0)
 
+    def unrest(self, joint: Vector, step: float) -> float:
+        return 0.0
+
     def strategy(self, joint: Vector) -> Vector:
         return joint[self._own] / len(self._part.members)
 
@@ -90,10 +93,10 @@ class GamePlayer:
         share[self._own] = self.strategy(joint)
         return Contribution({}, {"x": share[self._own]}, {"x": share})
 
-    def settle(self, joint: Vector, totals: Totals, tracked: Tracked | None = None) -> Figures:
+    def settle(self, joint: Vector, totals: Totals, tracked: Tracked) -> Figures:
         """The answer is checked with what the rounds have `tracked`, since no agent knows its cluster's gradient."""
         reported = totals.world["x"]
-        figures = check_answer(reported, joint, self._own, self._project, tracked) if tracked else {}
+        figures = check_answer(reported, joint, self._own, self._project, tracked)
         if self._cost and largest(reported) < _RUNAWAY:
             figures["cost"] = self._cost(reported)
         return figures

@@ -9,7 +9,6 @@ from msgspec import Struct
 from agentnet.methods.agreement.census import Census, window_length
 from agentnet.methods.agreement.progress import Progress, squared_drift_left
 from agentnet.methods.gradient_tracking.answer_check import Tracked
-from agentnet.methods.gradient_tracking.game_player import GamePlayer
 from agentnet.methods.gradient_tracking.hidden_error import ROUNDING, hidden_error
 from agentnet.methods.gradient_tracking.span import Span
 from agentnet.methods.gradient_tracking.step_size import StepSize
@@ -19,6 +18,7 @@ from agentnet.model.network.roster import Seat
 from agentnet.model.options import Options
 
 _STATIONARITY_SAFETY = 10.0
+_UNREST_SAFETY = 3.0
 _OVERFLOW = 1e100  # of a squared length, which must itself still fit in a message
 _SUMS = 7
 _OPENING_WINDOWS = 3
@@ -48,6 +48,12 @@ class Objective(Protocol):
     margin: float
     """By how much the estimated distance must be below the tolerance."""
 
+    is_general: bool
+    """Whether it may rotate, be flat in any direction and start anywhere, and so must be watched more closely."""
+
+    def unrest(self, joint: Vector, step: float) -> float:
+        """The relative way left that the gate would find, if the agent can tell from its own estimate."""
+
     def start(self) -> Vector:
         """A first guess at the cluster's strategy, which is then projected."""
 
@@ -71,7 +77,7 @@ class Player(Objective, Protocol):
 
     def contribution(self, joint: Vector, step: float) -> Contribution: ...
 
-    def settle(self, joint: Vector, totals: Totals) -> Figures: ...
+    def settle(self, joint: Vector, totals: Totals, tracked: Tracked) -> Figures: ...
 
 
 class State(Struct):
@@ -101,12 +107,15 @@ class TrackingRounds:
         y⁺ = Σ_j v_ij y_j + ∇f(x⁺) − ∇f(x)
 
     Without a given step, α is 0 for the first window, while the agents agree on one.
-
-    A game that `is_general` may rotate, be flat in any direction, and start anywhere, so it is watched more closely.
     """
 
-    def __init__(self, player: Objective, seat: Seat, options: Options, is_general: bool) -> None:
-        self._player, self._options, self._is_general, self._agents = player, options, is_general, seat.world.size
+    def __init__(self, player: Objective, seat: Seat, options: Options) -> None:
+        self._player, self._options, self._is_general, self._agents = (
+            player,
+            options,
+            player.is_general,
+            seat.world.size,
+        )
         first = sum(seat.strategy_sizes[: seat.cluster_index])
         self._own = slice(first, first + seat.strategy_sizes[seat.cluster_index])
         self._world_weights, self._cluster_weights = np.array(seat.world.weights), np.array(seat.cluster.weights)
@@ -189,7 +198,7 @@ class TrackingRounds:
                 length=float(state.estimate @ state.estimate),
                 own_change=own_change,
                 gradient=float(state.gradient @ state.gradient),
-                drift=squared_drift_left(state.travels, state.estimate[own]),
+                drift=squared_drift_left(state.travels, state.estimate[own]) + self._squared_unrest(step),
                 span_travel=float(span_travel @ span_travel),
                 lipschitz=self._player.lipschitz(state.estimate),
                 worst_change=math.sqrt(own_change) / self._player.scale,
@@ -197,6 +206,15 @@ class TrackingRounds:
             )
         )
         state.window_start, state.measured_step = state.estimate, step
+
+    def _squared_unrest(self, step: float) -> float:
+        """Finding it takes work, so until the residual is small it is only taken to be too large."""
+        state, tolerance = self.state, self._options.tolerance
+        if self._is_general:
+            return 0.0
+        is_near = bool(state.progress.recent) and state.progress.recent[-1] <= tolerance
+        unrest = self._player.unrest(state.estimate, step) if is_near else tolerance
+        return (_UNREST_SAFETY * min(unrest, 1.0)) ** 2 * float(state.estimate @ state.estimate)
 
     def _close_census(self) -> None:
         state, progress = self.state, self.state.progress
@@ -256,9 +274,6 @@ class GradientTracking(TrackingRounds):
 
     _player: Player
 
-    def __init__(self, player: Player, seat: Seat, options: Options) -> None:
-        super().__init__(player, seat, options, is_general=isinstance(player, GamePlayer))
-
     def live_series(self) -> Series:
         return self._player.live_series(self.state.estimate)
 
@@ -266,6 +281,4 @@ class GradientTracking(TrackingRounds):
         return self._player.contribution(self.state.estimate, self.state.step.value)
 
     def settle(self, totals: Totals) -> Figures:
-        if isinstance(self._player, GamePlayer):
-            return self._player.settle(self.state.estimate, totals, self.tracked)
-        return self._player.settle(self.state.estimate, totals)
+        return self._player.settle(self.state.estimate, totals, self.tracked)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from agentnet.methods.gradient_tracking.answer_check import Tracked
 from agentnet.methods.numerics.qp import RepeatedQp
 from agentnet.methods.settlement.device import Answer, Settlement
 from agentnet.model.arrays import Vector, largest
@@ -37,7 +38,7 @@ class MicrogridProjection:
 class MicrogridPlayer:
     """Its cost is the device's own plus 1/N_h of the microgrid's bill."""
 
-    margin = 5.0
+    margin, is_general = 5.0, False
 
     def __init__(self, part: DevicePart, seat: Seat, tolerance: float) -> None:
         cluster_index, strategy_sizes = seat.cluster_index, seat.strategy_sizes
@@ -86,6 +87,17 @@ class MicrogridPlayer:
     def lipschitz(self, joint: Vector) -> float:
         return self._lipschitz
 
+    def unrest(self, joint: Vector, step: float) -> float:
+        (answer, price), imports = self._answer_at(joint, step), joint[self._imports].reshape(len(self._slopes), -1)
+        nothing = np.zeros(len(price))
+        cluster = {"import": joint[self._own_import], "internal_price": price}
+        totals = Totals(
+            cluster | dict.fromkeys(("surplus", "free_to_curtail"), nothing),
+            {"import": imports.sum(axis=0), "congestion_price": nothing},
+        )
+        length = max(float(np.linalg.norm(self._part.microgrid.demand)), self._settlement.error_scale)
+        return math.sqrt(self._settlement.figures(answer, totals)["squared_distance"]) / length
+
     def strategy(self, joint: Vector) -> Vector:
         return np.concatenate([self._part.device.power(joint[self._decisions]), self._import_share(joint)])
 
@@ -96,7 +108,7 @@ class MicrogridPlayer:
         self._answer, price = self._answer_at(joint, step)
         return self._settlement.contribution(self._answer, price, self._import_share(joint), 0 * price)
 
-    def settle(self, joint: Vector, totals: Totals) -> Figures:
+    def settle(self, joint: Vector, totals: Totals, tracked: Tracked) -> Figures:
         return self._settlement.figures(self._answer, totals)
 
     def _answer_at(self, joint: Vector, step: float) -> tuple[Answer, Vector]:

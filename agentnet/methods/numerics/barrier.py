@@ -132,7 +132,7 @@ class Barrier:
     def way_left(self, stiffness: Vector | float) -> Vector:
         """How far each variable would move for its reduced cost, were its curvature greater by `stiffness`."""
         way = self.residual[: self._size] / (self.curvature + stiffness)
-        return np.minimum(np.maximum(way, self.region.lower - self.x), self.region.upper - self.x)  # type: ignore[no-any-return]
+        return np.minimum(np.maximum(way, self.region.lower - self.x), self.region.upper - self.x)
 
     def _earn(self, right_side: Vector, price: Vector | float) -> None:
         earnings = (self._signs * price).ravel()

@@ -29,7 +29,7 @@ class DiagonalSystem:
         self.inverse = self._is_free / diagonal
 
     def solve(self, right_side: Vector) -> Vector:
-        return self.inverse * right_side
+        return self.inverse * right_side  # type: ignore[no-any-return]
 
 
 class CoupledSystem:

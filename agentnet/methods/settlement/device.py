@@ -42,7 +42,7 @@ class Settlement:
         return Scales(self.error_scale, answer.typical_price, self._tolerance)
 
     def contribution(self, answer: Answer, price: Vector, import_share: Vector, congestion: Vector) -> Contribution:
-        """`price` is this agent's estimate of the internal price, and `congestion` its share of the congestion price."""
+        """`price` is this agent's estimate of the internal price. `congestion` is its share of the market's."""
         part, members, x = self._part, len(self._part.microgrid.devices), self.reported(answer.decisions)
         schedule = part.device.schedule(x, part.horizon)
         cluster = {
@@ -80,17 +80,17 @@ class Settlement:
     def is_tied(self, answer: Answer, x: Vector, price: Vector) -> Mask:
         """Which variables could move at no cost."""
         reduced = self.programme.reduced_costs(x, price, answer.multipliers)
-        return (self.programme.curvature == 0) & (
+        return (self.programme.curvature == 0) & (  # type: ignore[no-any-return]
             np.abs(reduced) <= tie_of(self.scales(answer), price, answer.multipliers)
         )
 
     def _free_waste(self, answer: Answer, x: Vector, price: Vector) -> Vector:
         is_tied = self.is_tied(answer, x, price)[: self.programme.decisions].reshape(-1, len(price)).all(axis=0)
-        return self._part.device.waste(x, self._part.horizon) * is_tied  # type: ignore[no-any-return]
+        return self._part.device.waste(x, self._part.horizon) * is_tied
 
     def _free_to_curtail(self, answer: Answer, x: Vector, price: Vector) -> Vector:
         """How much less the device could give in any one slot, at no cost."""
         region = self.programme.region
         if not region.is_box or self.programme.signs != (1.0,):
             return np.zeros(len(price))
-        return (x - region.lower) * self.is_tied(answer, x, price)  # type: ignore[no-any-return]
+        return (x - region.lower) * self.is_tied(answer, x, price)

@@ -131,7 +131,7 @@ class Battery(DeviceLimits, frozen=True, tag="battery"):
 
     def waste(self, x: Vector, horizon: Horizon) -> Vector:
         discharge, charge = x[: 2 * horizon.slots].reshape(2, -1)
-        return np.minimum(discharge / self._round_trip, charge) * (1 - self._round_trip)  # type: ignore[no-any-return]
+        return np.minimum(discharge / self._round_trip, charge) * (1 - self._round_trip)
 
     def lesser_direction(self, x: Vector, horizon: Horizon) -> Mask:
         discharge, charge = x[: 2 * horizon.slots].reshape(2, -1)
