@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Run the tests, with nothing installed but Python. Arguments go to pytest."""
+"""Run the quick tests, with nothing installed but Python. --all adds the rest; other arguments go to pytest too."""
 
 import os
 import sys

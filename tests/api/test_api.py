@@ -82,6 +82,7 @@ def test_the_manuals_script(shell):
     assert shell.spawn(sys.executable, "script.py").finish().stdout.startswith("[35. 55. 45.]")
 
 
+@pytest.mark.slow
 def test_it_works_in_a_notebook(shell):
     cells = [
         "import agentnet\nassert agentnet.run(agentnet.load('small')).converged",

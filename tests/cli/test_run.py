@@ -67,7 +67,9 @@ def test_each_agent_is_a_process_with_links_to_its_neighbours_only(shell):
     assert dialled == path | {(agent, "coordinator") for agent in agents}
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [METHODS[0], *(pytest.param(other, marks=pytest.mark.slow) for other in METHODS[1:])]
+)
 def test_runs_at_once_give_the_same_schedule_as_each_other_and_as_one_process(shell, method):
     runs = [shell.start("run", "small", "--method", method, *extra) for extra in ([], [], ["--tcp"], ["--in-process"])]
     for run in runs:
@@ -95,6 +97,7 @@ def test_it_runs_where_there_is_no_fork_and_no_ipc(tmp_path):
     assert not psutil.Process().children()
 
 
+@pytest.mark.slow
 def test_the_round_limit_is_exit_3_with_the_residual(shell):
     command = shell.run(
         "run", "rts-winter", "--method", "gradient-tracking", "--max-rounds", 60, "--out", "out", status=3

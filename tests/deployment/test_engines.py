@@ -60,6 +60,7 @@ def test_the_slurm_script_needs_no_shared_files(network):
     assert not [path for node in NODES for path in (network.folder(node) / "scratch").iterdir()]
 
 
+@pytest.mark.slow  # needs systemd
 @pytest.mark.parametrize("unit", ["agentnet-agent@.service", "agentnet-coordinator.service"])
 def test_the_systemd_units_verify(unit):
     if not shutil.which("systemd-analyze"):

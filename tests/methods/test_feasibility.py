@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from agentnet.errors import InputError
-from agentnet.methods.central.feasibility import require_feasible
+from agentnet.methods.central.checks import require_solvable
 from tests.support import cases, random_games
 
 UNIT = {"name": "gas", "a": 0, "b": 1, "max": 100}
@@ -46,14 +46,14 @@ ISLAND = {"import_max": 0, "export_max": 0}
 def test_infeasibility_is_told_in_the_users_terms(grid, words):
     document = {"horizon": {"slots": 3, "date": "2025-01-27"}, "microgrid": [{"name": "north", **grid}]}
     with pytest.raises(InputError) as raised:
-        require_feasible(cases.scenario_of(document))
+        require_solvable(cases.scenario_of(document))
     assert all(word in str(raised.value) for word in ['microgrid "north"', *words]), raised.value
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_feasible_scenarios_pass_and_starved_ones_do_not(seed):
     document = random_games.random_game(seed, most_microgrids=3, most_devices=8)
-    require_feasible(cases.scenario_of(document))
+    require_solvable(cases.scenario_of(document))
     grid = document["microgrid"][0]
     # All that generators and renewables can give, and a little more, which batteries have no way to make.
     most = sum(np.asarray(device.get("max", device.get("available", 0))) for _, device in cases.devices(grid))
@@ -63,4 +63,4 @@ def test_feasible_scenarios_pass_and_starved_ones_do_not(seed):
         "demand": (np.zeros(len(grid["demand"])) + most + 0.05 * slack + 1e-5 * np.abs(grid["demand"]).max()).tolist(),
     }
     with pytest.raises(InputError, match="short by"):
-        require_feasible(cases.scenario_of(document))
+        require_solvable(cases.scenario_of(document))

@@ -109,6 +109,7 @@ def test_it_finds_the_known_answer_with_no_step_given(shell, name):
     cases.assert_solves(shell.result(), name)
 
 
+@pytest.mark.slow
 def test_a_step_that_is_too_long_is_reported_as_divergence(shell):
     command = shell.run("run", "small", "--method", METHOD, "--step", 50, "--out", "out", status=3)
     assert shell.result()["status"] == "diverged"

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from agentnet.methods.registry import create_method, create_player
 
 import agentnet
 from agentnet import Box, Cluster, Function, Game, Polyhedron, Quadratic
 from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
+from agentnet.methods.gradient_tracking.players import game_player
+from agentnet.methods.table import create_method
 from agentnet.model.ledger import Totals, tally
 from agentnet.model.options import Options
 from agentnet.runtime.in_process import run_in_process
@@ -131,7 +132,7 @@ def played(game, **options):
 def solved(game, **options):
     problem = game._problem
     seats = problem.roster.seats()
-    players = {name: create_player(part, seats[name]) for name, part in problem.parts().items()}
+    players = {name: game_player(part) for name, part in problem.parts().items()}
     return solve_by_projected_gradient(problem.roster, players, Options("projected-gradient", **options))
 
 

@@ -6,7 +6,7 @@ from tests.support import cases, oracle, random_games
 METHOD = "price-consensus"
 
 
-@pytest.mark.parametrize("command", ["run", "solve"])
+@pytest.mark.parametrize("command", [pytest.param("run", marks=pytest.mark.slow), "solve"])
 def test_the_feeder_limit(shell, command):
     printed = shell.run(command, cases.case_path("feeder-limit"), "--out", "out").stdout
     result = shell.result()

@@ -9,6 +9,8 @@ import pytest
 from tests.support import cases
 from tests.support.commands import DEADLINE
 
+pytestmark = pytest.mark.slow
+
 SOURCES = ("agentnet", "configs", "pyproject.toml", "README.md", "LICENSE")
 
 

@@ -51,6 +51,7 @@ def test_a_mismatch_in_the_public_terms_is_refused_by_name(parties, shell):
     assert coordinator.process.poll() is None
 
 
+@pytest.mark.slow
 def test_a_mismatch_in_a_cluster_is_named_without_its_values(parties):
     parties.documents["mg2/g1"]["microgrid"][0]["battery"][0]["capacity"] = 170.123
     commands = parties.start_all()
@@ -60,14 +61,17 @@ def test_a_mismatch_in_a_cluster_is_named_without_its_values(parties):
     assert "mg2/g1" in commands["mg1/g1"].finish(2).stderr
 
 
+@pytest.mark.slow
 def test_without_a_coordinator_it_is_unreachable(parties):
     assert "unreachable: the coordinator at 127.0.0.1" in parties.start("mg1/g1", "--patience", 0.1).finish(1).stderr
 
 
+@pytest.mark.slow
 def test_agents_that_never_join_are_named(parties):
     assert "mg1/g1, mg1/g2" in parties.start("coordinator", "--patience", 0.5).finish(1).stderr
 
 
+@pytest.mark.slow
 def test_keys_are_needed_unless_insecure_is_said(parties, shell):
     for name in ("coordinator", *AGENTS):
         parties.documents[name]["coordinator"].pop("public_key", None)
@@ -79,6 +83,7 @@ def test_keys_are_needed_unless_insecure_is_said(parties, shell):
     cases.assert_solves(shell.result(), "small")
 
 
+@pytest.mark.slow
 def test_rounds_go_on_without_the_coordinator_and_a_new_one_collects(parties, sabotage, shell):
     sabotage.plan("hold", 50)
     commands = parties.start_all()
@@ -95,6 +100,7 @@ def test_rounds_go_on_without_the_coordinator_and_a_new_one_collects(parties, sa
     assert "agents are ready" not in commands["coordinator"].stderr
 
 
+@pytest.mark.slow
 def test_an_agent_that_stays_away_ends_the_run_which_can_then_go_on(parties, sabotage, shell):
     sabotage.plan("hold", 50)
     commands = {name: parties.start(name) for name in AGENTS}
@@ -115,6 +121,7 @@ def test_an_agent_that_stays_away_ends_the_run_which_can_then_go_on(parties, sab
     cases.assert_solves(shell.result(), "small")
 
 
+@pytest.mark.slow
 def test_a_slow_agent_is_not_taken_for_a_dead_one(shell, sabotage):
     sabotage.plan("dawdle", 30)
     errors = shell.run("run", "small", "--out", "out", "--patience", 3.5, status=1).stderr

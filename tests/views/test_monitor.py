@@ -49,6 +49,7 @@ def test_monitors_come_late_stop_and_die_without_changing_the_result(shell, sabo
     assert "Converged" in shell.run("monitor", "out").stdout
 
 
+@pytest.mark.slow
 def test_a_monitor_attaches_to_a_coordinator_with_its_key(shell, sabotage):
     shell.run("split", "small", "--out", "game", "--coordinator", address := free_address())
     coordinator = shell.start("coordinator", "game/public.toml", "--out", "out")

@@ -9,7 +9,6 @@ import signal
 from playwright.sync_api import expect
 
 from tests.support import cases
-from tests.support.browser import opened
 
 ODD_NAMES = ["<b>x<i>", "[red]", "Süd 1", "<script>alert(1)", "%{x} $a$ &amp;"]
 
@@ -18,7 +17,7 @@ def url_of(command):
     return command.wait_for(lambda: re.search(r"http://\S+/", command.stderr), "the page's address")[0]
 
 
-def test_the_live_page_follows_a_run_through_a_crash_to_its_result(shell, sabotage):
+def test_the_live_page_follows_a_run_through_a_crash_to_its_result(shell, sabotage, opened):
     monitor = shell.start("monitor", "out", "--web")
     with opened(url_of(monitor)) as page:
         expect(page.locator("#outcome")).to_contain_text("Waiting for the run")
@@ -64,7 +63,7 @@ def test_run_serves_the_page_too_and_checks_the_host(shell):
     run.finish()
 
 
-def test_the_report_opens_from_a_file_with_units_and_clock_times(shell):
+def test_the_report_opens_from_a_file_with_units_and_clock_times(shell, opened):
     shell.run("run", "island", "--out", "out", "--reference")
     with opened((shell.folder / "out/report.html").as_uri()) as page:
         expect(page.locator("section").first).to_contain_text("Converged")
@@ -82,7 +81,7 @@ def test_the_report_opens_from_a_file_with_units_and_clock_times(shell):
     )
 
 
-def test_runs_are_overlaid(shell):
+def test_runs_are_overlaid(shell, opened):
     for method in ("price-consensus", "gradient-tracking"):
         shell.run("run", "small", "--in-process", "--method", method, "--out", method)
     shell.run("report", "price-consensus", "gradient-tracking", "--out", "both.html")
@@ -91,7 +90,7 @@ def test_runs_are_overlaid(shell):
     assert "cannot be read" in shell.run("report", "nowhere", status=2).stderr
 
 
-def test_odd_names_stay_text_everywhere(shell, sabotage):
+def test_odd_names_stay_text_everywhere(shell, sabotage, opened):
     document = cases.case("small")
     document["microgrid"] = [{**document["microgrid"][0], "name": name} for name in ODD_NAMES]
     sabotage.plan("hold", 50, agent="[red]/g1")
