@@ -131,7 +131,6 @@ def played(game, **options):
 
 def solved(game, **options):
     problem = game._problem
-    seats = problem.roster.seats()
     players = {name: game_player(part) for name, part in problem.parts().items()}
     return solve_by_projected_gradient(problem.roster, players, Options("projected-gradient", **options))
 

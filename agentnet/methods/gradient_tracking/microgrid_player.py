@@ -61,7 +61,7 @@ class MicrogridPlayer:
             hours * v[: programme.decisions] for v in (programme.curvature, programme.linear)
         )
 
-        power = part.microgrid.power_scale(part.horizon)
+        self._power = power = part.microgrid.power_scale(part.horizon)
         # Linear costs have no curvature to bound the step, so their slope over the set's size stands in.
         stand_in = 0.1 * max(largest(self._linear), largest(self._base)) / power
         self._lipschitz = max(largest(self._curvature), float(np.linalg.norm(self._slopes)), stand_in)
@@ -106,16 +106,23 @@ class MicrogridPlayer:
 
     def contribution(self, joint: Vector, step: float) -> Contribution:
         self._answer, price = self._answer_at(joint, step)
-        return self._settlement.contribution(self._answer, price, self._import_share(joint), 0 * price)
+        contribution = self._settlement.contribution(self._answer, price, self._import_share(joint), 0 * price)
+        # Where multipliers are not unique, the agents' may differ. The mean price goes with their mean.
+        contribution.cluster["multipliers"] = self._multipliers(step) / self._members
+        return contribution
 
     def settle(self, joint: Vector, totals: Totals, tracked: Tracked) -> Figures:
-        return self._settlement.figures(self._answer, totals)
+        answer = self._answer._replace(multipliers=totals.cluster["multipliers"][self._own_rows])
+        return self._settlement.figures(answer, totals)
+
+    def _multipliers(self, step: float) -> Vector:
+        """At rest, the projection undoes exactly one step along the cluster's mean gradient."""
+        return self._projection.multipliers * (self._members / (step * self._part.horizon.hours) if step else 0.0)
 
     def _answer_at(self, joint: Vector, step: float) -> tuple[Answer, Vector]:
-        """With the internal price. At rest, the projection undoes just one step along the cluster's mean gradient."""
-        horizon = self._part.horizon
-        multipliers = self._projection.multipliers * (self._members / (step * horizon.hours) if step else 0.0)
-        typical_price = self._lipschitz * self._settlement.error_scale / horizon.hours
+        """With the internal price."""
+        horizon, multipliers = self._part.horizon, self._multipliers(step)
+        typical_price = (self._lipschitz or (1 / step if step else 0.0)) * self._power / horizon.hours
         return Answer(joint[self._decisions], multipliers[self._own_rows], typical_price), -multipliers[
             -horizon.slots :
         ]

@@ -16,6 +16,7 @@ _LARGEST_CHANGE = 20.0
 _MOST_CHANGES = 100
 _NOISE = 1e-11
 _WIDEST_RANGE = 1e5  # around price / power, beyond which rounding would drown one of the two
+_QUIET_RANGE = 30.0
 
 
 class RestartCycle(Struct):
@@ -40,6 +41,13 @@ class Penalty(Struct):
     value: float
     changes: int = 0
     greatest_price: float = 0.0
+
+    def calm_down(self, power: float, price: float) -> bool:
+        """At the very end, a high penalty only turns the rounding of powers into errors of price."""
+        if not self.value * power > _QUIET_RANGE * max(self.greatest_price, price) > 0:
+            return False
+        self.value, self.changes = self.value / _LARGEST_CHANGE, _MOST_CHANGES
+        return True
 
     def rebalance(self, power_travel: float, price_travel: float, power: float, price: float) -> bool:
         """Move halfway, on a log scale, to where both travel alike. The arguments are typical lengths at one agent."""

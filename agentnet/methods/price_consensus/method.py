@@ -1,6 +1,7 @@
 """Price consensus: dual consensus ADMM on the microgrid game's potential, over-relaxed and restarted."""
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,7 @@ from agentnet.model.options import Options
 
 _SAFETY = 10.0  # on the estimated distance
 _PRICE_SAFETY = 1000.0  # where costs are flat, a small error in price is a large one in power
-_ROUNDING = 2e-15
-_FADED = 1e-3  # of the highest price so far: the scale of prices that end at zero
+_FADED = 0.1  # of the highest price so far: the scale of prices that end at zero
 _CALM_WINDOWS = 3
 _RUNAWAY = 1e20  # prices rise without end when no schedule keeps the shared limits
 
@@ -68,6 +68,7 @@ class State(Struct):
     tie_stages: Vector | None = None
     surcharged_at: float = 0.0
     calm_windows: int = 0
+    opening_price: float = 0.0
 
 
 class PriceConsensus:
@@ -78,6 +79,7 @@ class PriceConsensus:
         self._slots, market, grid_power = part.horizon.slots, part.market, part.microgrid.power_scale(part.horizon)
         self._power_scale = grid_power / seat.cluster.size
         self._settlement = Settlement(part, options.tolerance)
+        self._error_scale = self._settlement.error_scale / seat.cluster.size
         self._ties, programme = TieBreak(part, self._settlement), self._settlement.programme
         self._typical_cost = largest(np.abs(programme.linear) + programme.curvature / 2 * self._power_scale)
         trades = part.microgrid.import_max.any() or part.microgrid.export_max.any()
@@ -146,8 +148,12 @@ class PriceConsensus:
     def settle(self, totals: Totals) -> Figures:
         return self._settlement.figures(self._answer(), totals)
 
+    def _typical_price(self) -> float:
+        """Prices may end at zero, or never leave it."""
+        return _FADED * max(self.state.highest_price, self.state.opening_price)
+
     def _answer(self) -> Answer:
-        return Answer(self._iterate.decisions, self._iterate.multipliers, _FADED * self.state.highest_price)
+        return Answer(self._iterate.decisions, self._iterate.multipliers, self._typical_price())
 
     def _first_penalty(self, price: float) -> float:
         return math.sqrt(self._seat.cluster.gap) * price / self._power_scale
@@ -184,12 +190,15 @@ class PriceConsensus:
         change, in_power, in_price = iterate.last_errors()
         schedule, price, markup, highest_price = iterate.sizes()
         # A price may end at zero, and cannot settle beyond what the rounding of powers does to it.
-        state, penalty = self.state, max(self.state.cluster_penalty.value, self.state.market_penalty.value)
+        state = self.state
+        if not state.highest_price:
+            state.opening_price = state.opening_price or state.cluster_penalty.value * self._power_scale
         state.highest_price = max(state.highest_price, highest_price)
-        in_price = max(0.0, in_price - _ROUNDING * (penalty * self._power_scale + highest_price))
-        price_scale = max(highest_price, in_price, _FADED * state.highest_price)
+        in_price += sys.float_info.epsilon * state.cluster_penalty.value * self._power_scale
+        in_price = max(0.0, in_price - TIE / 5 * self._typical_price())
+        price_scale = max(highest_price, in_price, self._typical_price())
         # The flatter a cost, the less of an error in price it takes to move the schedule. A linear one takes a tie.
-        bearable = self._flattest * self._power_scale + TIE * price_scale / self._options.tolerance
+        bearable = self._flattest * self._error_scale + TIE * price_scale / self._options.tolerance
         price_misfit = in_price / (min(price_scale, _PRICE_SAFETY / _SAFETY * bearable) or 1.0)
         if price_misfit < self._options.tolerance and self._next_tie_stages() is not None:
             price_misfit = max(price_misfit, 1 / _PRICE_SAFETY)
@@ -202,7 +211,7 @@ class PriceConsensus:
             schedule_change=change,
             schedule=schedule,
             price=price + markup,
-            power_misfit=in_power / self._power_scale,
+            power_misfit=in_power / self._error_scale,
             price_misfit=price_misfit,
         )
 
@@ -237,7 +246,7 @@ class PriceConsensus:
         state = self.state
         if (stages := self._next_tie_stages()) is not None:
             state.tie_stages, state.calm_windows = stages, 0
-            state.surcharged_at = state.surcharged_at or state.highest_price or 1.0
+            state.surcharged_at = state.surcharged_at or self._typical_price() / _FADED
             self._iterate.set_surcharge(self._ties.surcharge(stages, state.surcharged_at))
 
     def _adapt(self, world: WorldFigures, cluster: ClusterFigures) -> None:
@@ -247,9 +256,12 @@ class PriceConsensus:
             return
         self._iterate.restart(from_mean=world.mean_motion < world.last_motion)
 
+        is_closing = state.calm_windows >= _CALM_WINDOWS and world.price_misfit < 1 / _PRICE_SAFETY
+
         def rebalance(penalty: Penalty, agents: int, power: float, price: float, *sizes: float) -> bool:
             travels = (rounds * math.sqrt(speed / agents) for speed in (power, price))
-            return penalty.rebalance(*travels, *(math.sqrt(size / agents) for size in sizes))
+            typical = [math.sqrt(size / agents) for size in sizes]
+            return (is_closing and penalty.calm_down(*typical)) or penalty.rebalance(*travels, *typical)
 
         changed = rebalance(state.cluster_penalty, self._seat.cluster.size, *cluster[:4])
         if state.market_penalty.value:

@@ -10,7 +10,7 @@ import numpy as np
 
 from agentnet.methods.settlement.connection import settle_connection
 from agentnet.methods.settlement.evidence import Scales, examine, tie_of
-from agentnet.model.arrays import Mask, Vector
+from agentnet.model.arrays import Mask, Vector, largest
 from agentnet.model.ledger import Contribution, Figures, Totals
 from agentnet.model.microgrid.scenario import DevicePart
 
@@ -62,10 +62,11 @@ class Settlement:
         figures["free_waste"] = float(
             np.minimum(self._free_waste(answer, x, price), totals.cluster["free_to_curtail"]).max()
         )
+        traded = max(part.microgrid.power_scale(part.horizon), largest(totals.cluster["import"])) / len(part.members)
+        figures["turnover"] = hours * traded * float(np.maximum(np.abs(price), answer.typical_price).sum())
         if part.device_name == part.members[0]:
             common = settle_connection(part, totals, self.scales(answer))
             figures |= {name: figures[name] + value for name, value in common.items()}
-            figures["price_level"] = hours * float(np.maximum(np.abs(price), answer.typical_price).sum())
             figures["error_scale"] = self.error_scale
         return figures | {name: hours * figures[name] for name in ("cost", "regret", "tied_regret")}
 

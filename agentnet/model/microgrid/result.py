@@ -117,11 +117,10 @@ def _checks(grid: MicrogridResult, figures: Figures) -> Checks:
     traded = largest(schedule)
     power = max(figures["error_scale"], 1e-6 * traded)
     length = max(float(np.linalg.norm(schedule)), float(np.linalg.norm(grid.demand)), power)
-    turnover = max(power, traded) * figures["price_level"]
     return Checks(
         balance=grid.balance_error / power,
         limits=figures["violation"] / power,
-        regret=(figures["regret"] - figures["tied_regret"]) / (turnover or 1.0),
+        regret=(figures["regret"] - figures["tied_regret"]) / (figures["turnover"] or 1.0),
         distance=math.sqrt(figures["squared_distance"]) / length,
         waste=figures["free_waste"] / power,
     )
