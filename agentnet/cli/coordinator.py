@@ -91,7 +91,8 @@ def coordinator(
                 study.publish(result := public.result(outcome, charter.info.options), folder)
             except AgentnetError as error:
                 server.dismiss(Dismiss(failure=Failure(str(error), isinstance(error, InputError))))
-                error.add_note("Each agent keeps its checkpoints. Start them all again to go on.")
+                if not isinstance(error, InputError):
+                    error.add_note("Each agent keeps its checkpoints. Start them all again to go on.")
                 raise
         server.dismiss(Dismiss(result.status))
         close_with(result, folder)

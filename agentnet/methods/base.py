@@ -1,17 +1,54 @@
-"""What a runtime needs of a method."""
+"""What a runtime needs of a method.
 
-from typing import Any, Protocol
+A round is a generator. It yields whom it tells and whom it hears, step by step, and is sent what it has heard.
+So gossip and sums over a tree are one mechanism, with one recovery.
+"""
+
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from agentnet.methods.agreement.progress import Progress
-from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
+
+MOST_STEPS = 32
+
+
+class Tell(NamedTuple):
+    """`step` is a number below `MOST_STEPS`. In one round, an agent hears each step once at most."""
+
+    step: int
+    payload: bytes
+    neighbours: Sequence[str]
+
+
+class Hear(NamedTuple):
+    """Waits for a payload of the given length from each of these neighbours. The round gets them in that order."""
+
+    step: int
+    lengths: Mapping[str, int]
+
+
+class Reject(NamedTuple):
+    """What these neighbours have just been heard to say is not finite. It is dropped, and may be heard again."""
+
+    step: int
+    neighbours: Sequence[str]
+
+
+_Result = TypeVar("_Result")
+Talk: TypeAlias = Generator[Tell | Hear | Reject, Any, _Result]
 
 
 class Method(Protocol):
-    """One agent's side of an algorithm. Each round, it sends `message()` and then takes a `step`."""
+    """One agent's side of an algorithm. No neighbour may get more than one round ahead of it."""
 
     state: Any
     """A msgspec struct that holds all that changes from round to round."""
+
+    checkpoint_interval: int
+    """So many rounds that an agent which has played them knows that all others have begun the first."""
+
+    longest_payload: int
 
     @property
     def progress(self) -> Progress: ...
@@ -19,11 +56,11 @@ class Method(Protocol):
     def restore(self, state: Any) -> None:
         """Go back to an earlier `state`."""
 
-    def message(self) -> tuple[Vector, Vector]:
-        """What goes to the neighbours in W, and to those in V^h. Neither changes its length."""
+    def open(self, secrets: Mapping[str, bytes]) -> Talk[None]:
+        """Begin an attempt at the rounds, with a fresh secret for each link. In a single process there are none."""
 
-    def step(self, world: Matrix, cluster: Matrix) -> None:
-        """Advance one round on the neighbours' messages: a row each, in the seat's order, on loan for the call."""
+    def round(self) -> Talk[None]:
+        """Add one to the progress's round, or give it an ending, or both."""
 
     def live_series(self) -> Series:
         """This agent's share of what monitors see of its cluster. It must be cheap, and hold nothing private."""

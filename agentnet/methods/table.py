@@ -1,5 +1,6 @@
 """The one table that names the methods. It imports none until it is needed, so that --help is instant."""
 
+import math
 import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,13 +20,16 @@ if TYPE_CHECKING:
 class Entry:
     """`code` has an import path for each kind of game that it solves. `features` are the optional keys that it takes.
 
-    The rest are its words in a report: what its rounds are called, and what to do if they diverge or fall short.
+    Beyond `default_up_to` slots, a later method that can solve the game is the quicker default.
+    The last three are its words in a report: what its rounds are called, and what to do if they diverge or fall short.
     """
 
     name: str
     code: Mapping[str, str]
     features: frozenset[str] = frozenset()
     has_step: bool = False
+    default_up_to: float = math.inf
+    finds_infeasibility: bool = False
     rounds_are: str = "rounds"
     if_diverged: str = ""
     if_stuck: Mapping[str, str] | None = None
@@ -35,25 +39,35 @@ class Entry:
 
 
 _SHARED_LIMITS = frozenset({"total_import_max", "total_export_max"})
-_USE_SOLVE = "Use `agentnet solve`, which tells nearly equal costs apart far sooner."
+_NO_EXTREMES = "Leave out any limit that is only a huge number, check the costs for extremes, or raise --tol."
+_USE_NEWTON = "Use --method newton, which tells nearly equal costs apart far sooner."
 _RESCALE = "Rescale the variables so that the costs are about equally steep in all directions."
 _SHORTER_STEP = "If you gave --step, make it smaller or leave it out. Otherwise the game is not strongly monotone."
 
 # In both lists, the default is the first that can solve the game.
 _AMONG_AGENTS = (
     Entry(
+        "newton",
+        {"microgrid": "newton.method:Newton"},
+        _SHARED_LIMITS,
+        default_up_to=288,
+        finds_infeasibility=True,
+        rounds_are="iterations",
+        if_stuck={"microgrid": _NO_EXTREMES},
+    ),
+    Entry(
         "price-consensus",
         {"microgrid": "price_consensus.method:PriceConsensus"},
         _SHARED_LIMITS,
         if_diverged="Prices rose without end, so the limits cannot all be met.",
-        if_stuck={"microgrid": _USE_SOLVE},
+        if_stuck={"microgrid": _USE_NEWTON},
     ),
     Entry(
         "gradient-tracking",
         {"microgrid": "gradient_tracking.players:for_device", "general": "gradient_tracking.players:for_game"},
         has_step=True,
         if_diverged=_SHORTER_STEP,
-        if_stuck={"microgrid": _USE_SOLVE, "general": _RESCALE},
+        if_stuck={"microgrid": _USE_NEWTON, "general": _RESCALE},
     ),
 )
 _CENTRAL = (
@@ -61,7 +75,7 @@ _CENTRAL = (
         "potential",
         {"microgrid": "central.potential:solve_potential"},
         _SHARED_LIMITS,
-        if_stuck={"microgrid": "Leave out any limit that is only a huge number, and check the costs for extremes."},
+        if_stuck={"microgrid": _NO_EXTREMES},
     ),
     Entry(
         "projected-gradient",
@@ -85,7 +99,7 @@ def choose_method(
         raise InputError(f'the method "{method}" is not known here. Choose {" or ".join(names)}.')
     able = [entry.name for entry in entries if not _objection(entry, setting, features, step)]
     if not method and able:
-        return able[0]
+        return next((name for name in able if setting.series_length <= ENTRIES[name].default_up_to), able[0])
     chosen = ENTRIES[method] if method else entries[-1]
     if objection := _objection(chosen, setting, features, step):
         remedies = [f"use the method {able[0]}"] if able else []

@@ -29,7 +29,9 @@ _FINDINGS = {
 
 
 def through_gate(summary: RunSummary, clusters: Mapping[str, Checks]) -> RunSummary:
-    if not summary.converged:
+    if summary.status is Ending.INACCURATE:  # by the method's own word
+        summary = replace(summary, reason="Rounding kept its steps from coming to rest within the tolerance.")
+    elif not summary.converged:
         return summary
     for check, finding in _FINDINGS.items():
         for name, checks in clusters.items():

@@ -25,6 +25,7 @@ class Ending(StrEnum):
     ROUND_LIMIT = "round-limit"
     DIVERGED = "diverged"
     INACCURATE = "inaccurate"
+    INFEASIBLE = "infeasible"
 
 
 class Sample(Struct, frozen=True, array_like=True):
@@ -60,6 +61,7 @@ class Outcome(Struct, frozen=True):
     contributions: dict[str, Contribution]
     figures: dict[str, Figures]
     paths: dict[str, list[Vector]]
+    hops: int = 0
 
 
 def tally(roster: Roster, contributions: Mapping[str, Contribution]) -> dict[str, Totals]:

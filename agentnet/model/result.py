@@ -25,6 +25,7 @@ class RunSummary(Struct, frozen=True, kw_only=True):
     status: Ending
     method: str
     rounds: int
+    hops: int = 0
     round_seconds: float
     tolerance: float
     residual: float | None
@@ -48,6 +49,7 @@ def summarise(outcome: Outcome, scenario: str, method: str, tolerance: float) ->
         status=outcome.ending,
         method=method,
         rounds=outcome.rounds,
+        hops=outcome.hops,
         round_seconds=outcome.seconds,
         tolerance=tolerance,
         residual=rows[-1].residual if rows else None,

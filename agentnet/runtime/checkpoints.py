@@ -11,21 +11,14 @@ from msgspec import Struct
 
 from agentnet.errors import InputError, RunError
 from agentnet.files.atomic import write_atomically
-from agentnet.model.network.roster import Seat
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.messages import Mark
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-_SHORTEST_INTERVAL = 100
 _SEAL_BYTES = 16
 _FILE_NAME = re.compile(r"(\d+)-(\d+)\.checkpoint")
-
-
-def checkpoint_interval(seat: Seat) -> int:
-    """Longer than W's diameter. So an agent that reaches one checkpoint knows that all have saved the last."""
-    return max(_SHORTEST_INTERVAL, 2 * seat.world.tree_depth + 2)
 
 
 class Checkpoint(Struct, frozen=True):
@@ -34,6 +27,7 @@ class Checkpoint(Struct, frozen=True):
     fingerprint: str
     seconds: float
     state: Any
+    hops: int | None = None  # where it is missing, each round was one
 
 
 class Store(Protocol):

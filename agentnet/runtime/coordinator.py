@@ -14,7 +14,7 @@ from agentnet.errors import InputError, RunError
 from agentnet.model.ledger import Outcome
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.coordinator_machine import Charter, CoordinatorMachine
-from agentnet.runtime.protocol.exchange import Drops
+from agentnet.runtime.protocol.drops import Drops
 from agentnet.runtime.protocol.messages import SILENCE, Dismiss, Failure, Noted, Order, Phase, Pulse, Request, Status
 from agentnet.runtime.protocol.snapshot import Snapshot, take_snapshot
 from agentnet.runtime.telemetry import Telemetry

@@ -1,44 +1,69 @@
-"""All agents in this process, taking turns: the same method code, with no sockets."""
+"""All agents in this process, taking turns: the same method code, with no sockets and no masks."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
-from agentnet.methods.base import Method
-from agentnet.model.ledger import Outcome, tally
+from agentnet.errors import InputError, RunError
+from agentnet.methods.base import Hear, Method, Talk, Tell
+from agentnet.model.ledger import Ending, Outcome, tally
 from agentnet.model.network.roster import Roster
-
-
-class Lockstep:
-    def __init__(self, roster: Roster, methods: Mapping[str, Method]) -> None:
-        self._methods = [methods[name] for name in roster.agents]
-        self._world = roster.graph.neighbours()
-        self._clusters = [cluster.graph.neighbours() for cluster in roster.clusters]
-
-    def round(self) -> None:
-        world, cluster = zip(*(method.message() for method in self._methods), strict=True)
-        to_world, first = np.array(world), 0
-        for neighbours in self._clusters:
-            to_cluster = np.array(cluster[first : first + len(neighbours)])
-            for agent, others in enumerate(neighbours, first):
-                self._methods[agent].step(to_world.take(self._world[agent], 0), to_cluster.take(others, 0))
-            first += len(neighbours)
 
 
 def run_in_process(
     roster: Roster, methods: Mapping[str, Method], on_round: Callable[[], None] = lambda: None
 ) -> Outcome:
-    lockstep, first = Lockstep(roster, methods), methods[roster.agents[0]]
+    hops, speaker = dict.fromkeys(methods, 0), methods[roster.agents[roster.sum_tree().root]]
+    converse({name: method.open({}) for name, method in methods.items()}, hops)
     began = time.perf_counter()
-    while (ending := first.progress.ending) is None:
-        lockstep.round()
+    while (ending := speaker.progress.ending) is None:
+        converse({name: method.round() for name, method in methods.items()}, hops)
         on_round()
-    seconds = time.perf_counter() - began
+    seconds, progress = time.perf_counter() - began, speaker.progress
+    if ending is Ending.INFEASIBLE:
+        own_reasons = dict.fromkeys(method.progress.own_reason for method in methods.values())
+        raise InputError(progress.reason, *filter(None, own_reasons))
     contributions = {name: method.contribution() for name, method in methods.items()}
     totals = tally(roster, contributions)
     figures = {
         name: methods[name].settle(totals[cluster.name]) for cluster in roster.clusters for name in cluster.agents
     }
     paths = {name: method.progress.path for name, method in methods.items()}
-    return Outcome(ending, first.progress.round, seconds, first.progress.history, contributions, figures, paths)
+    return Outcome(ending, progress.round, seconds, progress.history, contributions, figures, paths, max(hops.values()))
+
+
+def converse(talks: Mapping[str, Talk[None]], hops: dict[str, int]) -> None:
+    """Let each agent go on for as long as it has what it waits for, until all are through."""
+    told: dict[tuple[str, int], dict[str, tuple[bytes, int]]] = {}
+    waits: dict[str, Hear] = {}
+    ready: deque[tuple[str, Hear | None]] = deque((name, None) for name in talks)
+    while ready:
+        name, request = ready.popleft()
+        send = talks[name].send
+        try:
+            while True:
+                payloads = None
+                if request:
+                    inbox = told.get((name, request.step), {})
+                    if len(inbox) < len(request.lengths):
+                        waits[name] = request
+                        break
+                    frames = [inbox[other] for other in request.lengths]
+                    payloads, hops[name] = (
+                        [payload for payload, _ in frames],
+                        max([hops[name], *[n for _, n in frames]]),
+                    )
+                said, request = send(payloads), None
+                if type(said) is Tell:
+                    frame = said.payload, hops[name] + 1
+                    for other in said.neighbours:
+                        (inbox := told.setdefault((other, said.step), {}))[name] = frame
+                        if (wait := waits.get(other)) and wait.step == said.step and len(inbox) == len(wait.lengths):
+                            ready.append((other, waits.pop(other)))
+                elif type(said) is Hear:
+                    request = said
+                else:
+                    raise RunError(f"{name} was told a value that is not finite. Check the game for extreme values.")
+        except StopIteration:
+            continue
+    assert not waits, f"{list(waits)} wait for each other"

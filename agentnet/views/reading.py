@@ -81,7 +81,11 @@ class Reader:
         restarted = [name for name, agent in agents.items() if agent.restarts]
         idle = "recovering" if restarted else "joining"
         latest = snapshot.history[-1] if snapshot.history else None
-        waiting = sorted((agent.round, name) for name, agent in agents.items() if agent.waiting_for)
+        waiting = sorted(
+            (agent.round, all(other in agents and agents[other].waiting_for for other in agent.waiting_for), name)
+            for name, agent in agents.items()
+            if agent.waiting_for
+        )
 
         def those(health: Health) -> list[str]:
             return [name for name, agent in agents.items() if agent.health is health]
@@ -101,7 +105,7 @@ class Reader:
             lost=those(Health.LOST),
             slow=those(Health.SLOW),
             restarted=restarted,
-            waiting={name: list(agents[name].waiting_for) for _, name in waiting},
+            waiting={name: list(agents[name].waiting_for) for *_, name in waiting},
             failure=snapshot.failure,
         )
 

@@ -1,4 +1,4 @@
-"""How far a run has come, and when it may stop. Every agent holds the same record."""
+"""How far a run has come, and when it may stop."""
 
 import math
 
@@ -14,7 +14,10 @@ _ROUNDING = 1e-13  # a relative change that is only noise, and has no rate
 
 
 class Progress(Struct):
-    """`history` is thinned to every `stride`-th window as it grows. `path` has a strategy for each sample."""
+    """`history` is thinned to every `stride`-th window as it grows. `path` has a strategy for each sample.
+
+    An infeasible game has a `reason` that all may hear, and maybe an `own_reason` for this agent's owner alone.
+    """
 
     round: int = 0
     ending: Ending | None = None
@@ -23,6 +26,8 @@ class Progress(Struct):
     recent: list[float] = []
     windows: int = 0
     stride: int = 1
+    reason: str = ""
+    own_reason: str = ""
 
     def distance_left(self, measured_at: int, residual: float) -> float:
         """The changes still to come, added up, if they keep shrinking as they have lately.

@@ -50,17 +50,17 @@ class Potential:
 
     def __init__(self, scenario: Scenario, devices: dict[str, Programme]) -> None:
         market, slots, grids = scenario.market, scenario.horizon.slots, scenario.microgrids
-        slope, self._market = np.full(slots, market.slope), market
+        self._market = market
         blocks: dict[str, Programme] = {}
         sizes: dict[str, float] = {}
         balances = {}
         for grid, cluster in zip(grids, scenario.roster.clusters, strict=True):
-            own = {grid.name: Programme(Polyhedron.box(-grid.export_max, grid.import_max), slope, market.base_price)}
+            own = {grid.name: grid.connection(market, scenario.horizon)}
             own |= {name: devices[name] for name in cluster.agents}
             blocks |= own
             sizes |= dict.fromkeys(own, grid.power_scale(scenario.horizon))
             balances[grid.name] = sparse.hstack([_power_rows(block) for block in own.values()])
-        blocks[_TOTAL] = Programme(Polyhedron.box(-market.total_export_max, market.total_import_max), slope, 0 * slope)
+        blocks[_TOTAL] = market.total()
         sizes[_TOTAL] = max(sizes.values())
 
         self._variables = _slices({name: block.region.size for name, block in blocks.items()})
@@ -98,12 +98,8 @@ class Potential:
         return -self._multipliers[self._prices[microgrid]]
 
     def congestion_price(self) -> Vector:
-        market, total = self._market, self._x[self._variables[_TOTAL]]
-        beyond, noise = self.price(_TOTAL) - market.slope * total, 1e-9 * self._units[-1]
-        is_due = np.where(
-            beyond > 0, total >= market.total_import_max - noise, total <= noise - market.total_export_max
-        )
-        return np.where(is_due, beyond, 0.0)
+        total = self._x[self._variables[_TOTAL]]
+        return self._market.congestion_price(total, self.price(_TOTAL), 1e-9 * self._units[-1])
 
 
 def _power_rows(block: Programme) -> Sparse:

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from agentnet.methods.agreement.census import Census, window_length
+from agentnet.methods.agreement.gossip import Gossip
 from agentnet.methods.agreement.progress import Progress, squared_drift_left
 from agentnet.methods.gradient_tracking.answer_check import Tracked
 from agentnet.methods.gradient_tracking.hidden_error import ROUNDING, hidden_error
@@ -99,7 +100,7 @@ class State(Struct):
     least_length: float = 0.0
 
 
-class TrackingRounds:
+class TrackingRounds(Gossip):
     """Agent i holds an estimate x of the joint strategy and a tracker y of its cluster's mean gradient.
 
         x̂ = Σ_j w_ij x_j
@@ -128,6 +129,7 @@ class TrackingRounds:
         step = StepSize(options.step or 0.0, is_fixed=options.step is not None)
         self.state = State(estimate, gradient, gradient, np.empty(0), estimate, step, Progress())
         self._open_census(estimate, 0.0)
+        self.take_seat(seat)
 
     @property
     def progress(self) -> Progress:

@@ -5,8 +5,6 @@ weight is the typical price times the geometric mean of its own size and the gam
 would be solved last and worst. With its own size alone, it would chase prices that the plant beside it still moves.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from msgspec import Struct
 
@@ -16,7 +14,7 @@ from agentnet.model.programme import Programme
 
 _REGULARISATION = 1e-11  # of price / size: a step along a flat cost is finite
 _TO_BOUNDARY = 0.995
-_FIRST_GAP = 100.0
+FIRST_GAP = 100.0
 
 
 class Iterate(Struct):
@@ -26,23 +24,12 @@ class Iterate(Struct):
     pairs: Vector
 
 
-class GapAlong(NamedTuple):
-    """The sum of the relative products s · z after a step of length α is now + α · slope + α² · bend."""
-
-    now: float
-    slope: float
-    bend: float
-
-    def at(self, length: float) -> float:
-        return max(0.0, self.now + length * (self.slope + length * self.bend))
-
-
-def centring(gap: GapAlong, bounds: float, predictor_length: float) -> tuple[float, float]:
+def centring(gap: float, bend: float, bounds: float, predictor_length: float) -> tuple[float, float]:
     """Mehrotra's rule: the gap to aim for. The second-order term is weighed by the share of the gap that is to go."""
-    if not gap.now:
+    if not gap:
         return 0.0, 0.0
-    share = min(1.0, gap.at(predictor_length) / gap.now) ** 3
-    return share * gap.now / bounds, 1 - share
+    share = min(1.0, max(0.0, 1 - predictor_length + predictor_length**2 * bend / gap)) ** 3
+    return share * gap / bounds, 1 - share
 
 
 def step_length(to_boundary: float) -> float:
@@ -75,9 +62,9 @@ class Barrier:
         self._weight = self._weights[self._variable]
         self._signs = np.array(programme.signs)[:, None]
 
-    def start(self) -> Iterate:
+    def start(self, gap: float = FIRST_GAP) -> Iterate:
         """As near to zero as is well inside the bounds, with every product on target."""
-        region, products = self.region, _FIRST_GAP * self._weights
+        region, products = self.region, gap * self._weights
         room = np.minimum((region.upper - region.lower) / 2, self.units)
         # A variable that is dear beyond all others starts so near its bound that the multiplier matches its cost.
         is_dear = (self._linear * room > products) & (region.upper == np.inf)
@@ -121,9 +108,13 @@ class Barrier:
         self._pair_step, self._second_order = np.concatenate([slack_step, dual_step]), slack_step * dual_step
         return -1 / float((self._pair_step / self._pairs).min(initial=-0.5))
 
-    def gap_along_predictor(self) -> GapAlong:
-        now = float((self._slacks / self._weight).dot(self._duals))
-        return GapAlong(now, -now, float((self._second_order / self._weight).sum()))
+    def gap(self) -> float:
+        """The sum of the products, each over its weight."""
+        return float((self._slacks / self._weight).dot(self._duals))
+
+    def gap_bend(self) -> float:
+        """After a predictor step of length α, the gap is (1 − α) times what it was, plus α² times this."""
+        return float((self._second_order / self._weight).sum())
 
     def advance(self, length: float) -> None:
         self._point += length * self.step

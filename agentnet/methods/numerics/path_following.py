@@ -34,10 +34,10 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
         misfit = max(largest(way / barrier.units), largest(barrier.residual[size:] / of_rows))
         if misfit < best[0]:
             best = misfit, barrier.x.copy(), barrier.multipliers.copy()
-        predictor_length, gap = min(1.0, barrier.aim(0.0)), barrier.gap_along_predictor()
-        if misfit <= _ACCURACY or 0 < gap.now < _LEAST_GAP:
+        predictor_length, gap = min(1.0, barrier.aim(0.0)), barrier.gap()
+        if misfit <= _ACCURACY or 0 < gap < _LEAST_GAP:
             break
-        target, weight = centring(gap, barrier.bounds, predictor_length)
+        target, weight = centring(gap, barrier.gap_bend(), barrier.bounds, predictor_length)
         per_gap, second_order = barrier.corrections()
         barrier.advance(step_length(barrier.aim(0.0, target * per_gap + weight * second_order)))
     return best[1][: programme.region.size], best[2]

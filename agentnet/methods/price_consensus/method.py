@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from agentnet.methods.agreement.census import Census, window_length
+from agentnet.methods.agreement.gossip import Gossip
 from agentnet.methods.agreement.progress import Progress
 from agentnet.methods.price_consensus.adaptation import Penalty, RestartCycle
 from agentnet.methods.price_consensus.iterate import IterateState, Motion, PriceIterate
@@ -71,7 +72,7 @@ class State(Struct):
     opening_price: float = 0.0
 
 
-class PriceConsensus:
+class PriceConsensus(Gossip):
     """Each agent answers its own estimate of the prices, and moves that by its share of the imbalance."""
 
     def __init__(self, part: DevicePart, seat: Seat, options: Options) -> None:
@@ -104,6 +105,7 @@ class PriceConsensus:
             Progress(),
         )
         self.restore(state)
+        self.take_seat(seat)
         self._iterate.respond()  # so that there is a schedule within the limits from the start
 
     @property

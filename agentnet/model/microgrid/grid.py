@@ -11,7 +11,9 @@ from agentnet.model.arrays import Vector, largest
 from agentnet.model.keys import Key
 from agentnet.model.microgrid.devices import Device
 from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.market import Market
 from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 
 class Microgrid(Struct, frozen=True):
@@ -58,6 +60,15 @@ class Microgrid(Struct, frozen=True):
     def error_scale(self, horizon: Horizon) -> float:
         """The power against which errors are judged. With no demand, ratings stand in, and may be far too high."""
         return largest(self.demand) or 1e-4 * self.power_scale(horizon)
+
+    def connection(self, market: Market, horizon: Horizon) -> Programme:
+        """The import's own term of the potential."""
+        region = Polyhedron.box(-self.export_max, self.import_max)
+        return Programme(region, np.full(horizon.slots, market.slope), market.base_price)
+
+    def couples_slots(self, horizon: Horizon) -> bool:
+        """Whether what any device does in one slot bears on another."""
+        return not all(device.feasible_set(horizon).is_box for device in self.devices)
 
     def feasible_set(self, horizon: Horizon) -> Polyhedron:
         """All constraints. The last rows are the balance, one for each slot."""

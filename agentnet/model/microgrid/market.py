@@ -8,6 +8,8 @@ from msgspec import Struct
 
 from agentnet.model.arrays import Vector
 from agentnet.model.keys import Key
+from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 
 
 class Market(Struct, frozen=True):
@@ -28,6 +30,21 @@ class Market(Struct, frozen=True):
     @property
     def has_limits(self) -> bool:
         return bool(np.isfinite([self.total_import_max, self.total_export_max]).any())
+
+    @property
+    def couples_microgrids(self) -> bool:
+        return bool(self.slope) or self.has_limits
+
+    def total(self) -> Programme:
+        """The total import's term of the potential."""
+        region = Polyhedron.box(-self.total_export_max, self.total_import_max)
+        return Programme(region, np.full(region.size, self.slope), np.zeros(region.size))
+
+    def congestion_price(self, total: Vector, markup: Vector, near: float) -> Vector:
+        """The part of the mark-up that the slope does not explain, where the total import is `near` its limit."""
+        beyond = markup - self.slope * total
+        room = np.where(beyond > 0, self.total_import_max - total, self.total_export_max + total)
+        return np.where(room <= near, beyond, 0.0)
 
     def features(self) -> set[str]:
         return {key for key in ("total_import_max", "total_export_max") if np.isfinite(getattr(self, key)).any()}

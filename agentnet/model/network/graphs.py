@@ -1,6 +1,7 @@
 """Communication graphs, and what agents need to know of them."""
 
 from collections import deque
+from collections.abc import Container
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +17,10 @@ class Tree(Struct, frozen=True):
 
     parents: tuple[int, ...]
     depths: tuple[int, ...]
+
+    @property
+    def root(self) -> int:
+        return self.depths.index(0)
 
 
 class Graph(Struct, frozen=True):
@@ -53,14 +58,15 @@ class Graph(Struct, frozen=True):
         """1 − the second eigenvalue of the weights: the share of a disagreement that one round removes."""
         return float(1 - np.linalg.eigvalsh(self.weights())[-2]) if self.size > 1 else 1.0
 
-    def shallow_tree(self) -> Tree:
-        """A spanning tree rooted halfway along a long shortest path, which keeps it shallow."""
+    def shallow_tree(self, not_at: Container[int] = ()) -> Tree:
+        """A spanning tree rooted halfway along a long shortest path, which keeps it shallow, or as near as may be."""
         adjacent = self.neighbours()
         far_end = next(reversed(_breadth_first(adjacent, 0)))
         from_far_end = _breadth_first(adjacent, far_end)
         root = next(reversed(from_far_end))
         for _ in range(from_far_end[root][1] // 2):
             root = from_far_end[root][0]
+        root = next((node for node in _breadth_first(adjacent, root) if node not in not_at), root)
         reached = _breadth_first(adjacent, root)
         parents, depths = zip(*(reached[node] for node in range(self.size)), strict=True)
         return Tree(parents, depths)

@@ -1,10 +1,11 @@
 """Who plays, and who talks to whom: all that a coordinator knows of a game."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 from msgspec import Struct
 
-from agentnet.model.network.graphs import Graph
+from agentnet.model.network.graphs import Graph, Tree
 
 
 class Cluster(Struct, frozen=True):
@@ -20,6 +21,13 @@ class Cluster(Struct, frozen=True):
         return [f"{self.name}/{member}" for member in self.members]
 
 
+class Branch(Struct, frozen=True):
+    """One agent's place in a spanning tree. The root has no parent."""
+
+    parent: str | None
+    children: tuple[str, ...]
+
+
 class Neighbourhood(Struct, frozen=True):
     """One agent's view of one graph. `parent` and `children` are positions in `neighbours`."""
 
@@ -32,9 +40,17 @@ class Neighbourhood(Struct, frozen=True):
     depth: int
     tree_depth: int
 
+    @property
+    def branch(self) -> Branch:
+        parent = None if self.parent is None else self.neighbours[self.parent]
+        return Branch(parent, tuple(self.neighbours[child] for child in self.children))
+
 
 class Seat(Struct, frozen=True):
-    """One agent's place in the game: in the graph W of all agents, and in its cluster's graph V^h."""
+    """One agent's place in the game: in the graph W of all agents, and in its cluster's graph V^h.
+
+    Masked sums over W climb the tree of `world_sums`.
+    """
 
     name: str
     world: Neighbourhood
@@ -42,6 +58,12 @@ class Seat(Struct, frozen=True):
     cluster_index: int
     strategy_sizes: tuple[int, ...]
     deepest_tree: int
+    world_sums: Branch
+
+    @property
+    def is_speaker(self) -> bool:
+        """Whether it is the one who tells the coordinator how the rounds are going."""
+        return self.world_sums.parent is None
 
     @property
     def neighbours(self) -> list[str]:
@@ -58,16 +80,37 @@ class Roster(Struct, frozen=True):
     def agents(self) -> list[str]:
         return [agent for cluster in self.clusters for agent in cluster.agents]
 
+    def cluster_roots(self) -> list[int]:
+        """The roots of the clusters' trees, as nodes of W."""
+        firsts = accumulate((len(cluster.members) for cluster in self.clusters), initial=0)
+        return [first + c.graph.shallow_tree().root for c, first in zip(self.clusters, firsts, strict=False)]
+
+    def sum_tree(self) -> Tree:
+        """Its root is no cluster's, if that can be helped: such a root could take its own cluster out of a total."""
+        return self.graph.shallow_tree(not_at=set(self.cluster_roots()))
+
     def seats(self) -> dict[str, Seat]:
         world = _neighbourhoods(self.graph, self.agents)
         clusters = [_neighbourhoods(cluster.graph, cluster.agents) for cluster in self.clusters]
         deepest = max(view.tree_depth for views in [world, *clusters] for view in views.values())
         sizes = tuple(cluster.strategy_size for cluster in self.clusters)
+        sums = _branches(self.sum_tree(), self.agents)
         return {
-            name: Seat(name, world[name], view, index, sizes, deepest)
+            name: Seat(name, world[name], view, index, sizes, deepest, sums[name])
             for index, views in enumerate(clusters)
             for name, view in views.items()
         }
+
+
+def _branches(tree: Tree, names: Sequence[str]) -> dict[str, Branch]:
+    children: list[list[str]] = [[] for _ in names]
+    for node, parent in enumerate(tree.parents):
+        if node != parent:
+            children[parent].append(names[node])
+    return {
+        name: Branch(names[tree.parents[node]] if tree.depths[node] else None, tuple(children[node]))
+        for node, name in enumerate(names)
+    }
 
 
 def _neighbourhoods(graph: Graph, names: Sequence[str]) -> dict[str, Neighbourhood]:

@@ -10,11 +10,13 @@ from msgspec.structs import replace
 
 from agentnet.errors import InputError
 from agentnet.methods.base import Method
+from agentnet.model.ledger import Ending
 from agentnet.model.network.roster import Seat
 from agentnet.model.options import Options
-from agentnet.runtime.checkpoints import Checkpoint, Store, checkpoint_interval
+from agentnet.runtime.checkpoints import Checkpoint, Store
 from agentnet.runtime.protocol import codec
-from agentnet.runtime.protocol.exchange import Drops, Exchange, frame_limit
+from agentnet.runtime.protocol.drops import Drops
+from agentnet.runtime.protocol.exchange import Exchange, frame_limit
 from agentnet.runtime.protocol.messages import (
     BEGINNING,
     HEARTBEAT,
@@ -122,38 +124,46 @@ class AgentMachine:
                 self._before_start[message.sender] = message
 
     def advance(self) -> int:
-        """While running, take one round if its frames are here. Returns how many must come before the next."""
+        """While running, go on as far as the frames allow, up to a round's end. Returns how many must come first."""
         exchange = self._exchange
         assert exchange
-        if self._counting_since is None and not exchange.lacking:  # until now, the links were still being made
-            self._counting_since = self._clock()
-        if exchange.advance():
+        steps, was_open = exchange.steps, exchange.is_open
+        has_ended = exchange.advance()
+        if has_ended or exchange.steps != steps:
             self.moved_at, self._nudges = self._clock(), 0
-            if exchange.is_over:
-                self._finish()
-                return 0
-            if exchange.round % self._interval == 0 and self._store:
-                self._save(self._store, Mark(exchange.round, exchange.epoch))
-        return exchange.lacking
+        if not has_ended:
+            return exchange.lacking
+        if exchange.is_over:
+            self._finish(exchange.hops)
+        elif not was_open:  # until now, the links were still being made
+            self._counting_since = self.moved_at
+        elif exchange.round % self._method.checkpoint_interval == 0 and self._store:
+            self._save(self._store, Mark(exchange.round, exchange.epoch), exchange.hops)
+        return 0
 
     def tick(self) -> None:
         """Call soon after `next_tick`."""
-        now = self._clock()
+        now, exchange = self._clock(), self._exchange
         self._send_status()
-        if self._exchange and self.waiting_for and now - max(self.moved_at, self._nudged_at) >= 0.9 * HEARTBEAT:
-            self._nudged_at, self._nudges = now, self._nudges + 1
+        if exchange and self.waiting_for and now - max(self.moved_at, self._nudged_at) >= 0.9 * HEARTBEAT:
+            self._nudged_at, self._nudges = now, self._nudges + 1 if exchange.unanswered else 1
             if self._nudges % _REDIAL_AFTER == 0:  # TCP may be backing off, or ZeroMQ may have given up
-                for name in self.waiting_for:
+                for name in exchange.unanswered:
                     self._links.dial(name, self._addresses[name])
-            self._exchange.nudge()
+            exchange.nudge()
 
     def leave(self, dismissal: Dismiss, own_failure: Failure | None = None) -> None:
+        if self._report and self._report.ending is Ending.INFEASIBLE and dismissal.failure:
+            reason = f"{dismissal.failure.reason} {self._method.progress.own_reason}".strip()
+            dismissal = Dismiss(failure=replace(dismissal.failure, reason=reason))
+            if self._store:  # the data must change, so there is nothing to go on from
+                self._store.keep_only([])
         self.phase, self.dismissal, self._exchange, self._report = Phase.GONE, dismissal, None, None
         self._send_status(own_failure)
 
     def _take_seat(self, welcome: Welcome) -> None:
         self._seat, options = welcome.seat, welcome.options
-        self._neighbours, self._interval = frozenset(self._seat.neighbours), checkpoint_interval(self._seat)
+        self._neighbours = frozenset(self._seat.neighbours)
         # Gaps are left out: their last bits depend on the coordinator's linear algebra library.
         graphs = [(view.neighbours, view.weights, view.size) for view in (self._seat.world, self._seat.cluster)]
         settings = options.method, options.step, options.record_path
@@ -179,15 +189,24 @@ class AgentMachine:
         self._common, self._addresses = order.checkpoint, order.addresses
         if order.checkpoint == BEGINNING or not self._store:
             self._restore(self._first_state, 0.0)
+            hops = 0
         else:
             checkpoint = self._store.load(order.checkpoint)
             self._restore(checkpoint.state, checkpoint.seconds)
+            hops = order.checkpoint.round if checkpoint.hops is None else checkpoint.hops
             log.info("%s goes on from round %d", self._role.name, order.checkpoint.round)
         for name, address in order.addresses.items():
             self._links.dial(name, address)
         self.phase, self.moved_at, self._nudges = Phase.RUNNING, self._clock(), 0
         self._exchange = Exchange(
-            self._method, self._seat, order.epoch, self._role.cluster_terms, self._links.send, self.drops
+            self._method,
+            self._seat,
+            order.epoch,
+            hops,
+            self._role.cluster_terms,
+            self._links.send,
+            self.drops,
+            self._rng,
         )
         while self._before_start:
             self._exchange.hear(self._before_start.popitem()[1])
@@ -201,24 +220,23 @@ class AgentMachine:
         since = self._counting_since if self.phase is Phase.RUNNING else None
         return self._seconds + (0.0 if since is None else self._clock() - since)
 
-    def _save(self, store: Store, mark: Mark) -> None:
+    def _save(self, store: Store, mark: Mark, hops: int) -> None:
         state = codec.plain(self._method.state)
-        store.save(mark, Checkpoint(self._fingerprint, self._seconds_in_rounds(), state))
+        store.save(mark, Checkpoint(self._fingerprint, self._seconds_in_rounds(), state, hops))
         self._marks = [kept for kept in (self._common, mark) if kept != BEGINNING]
         store.keep_only(self._marks)
         self._common = mark
 
-    def _finish(self) -> None:
+    def _finish(self, hops: int) -> None:
         progress = self._method.progress
         assert progress.ending
         self._seconds, self.phase = self._seconds_in_rounds(), Phase.FINISHED
-        self._report = Report(progress.ending, self._method.contribution(), progress.path)
+        self._report = Report(progress.ending, self._method.contribution(), progress.path, hops, progress.reason)
         self._send_status()
 
     def _send_status(self, failure: Failure | None = None) -> None:
         now, exchange = self._clock(), self._exchange
-        # All agents hold the same history, so the root of W speaks for them, and more often.
-        is_speaker = exchange is not None and self._seat.world.parent is None
+        is_speaker, is_held_up = exchange is not None and self._seat.is_speaker, now - self.moved_at > HEARTBEAT / 2
         self.next_tick = now + HEARTBEAT * (0.25 if is_speaker else 0.9)
         self._sequence += 1
         self._links.report(
@@ -236,7 +254,9 @@ class AgentMachine:
                 epoch=exchange.epoch if exchange else 0,
                 round=exchange.round if exchange else 0,
                 seconds=self._seconds_in_rounds(),
-                waiting_for=self.waiting_for if now - self.moved_at > HEARTBEAT / 2 else (),
+                steps=exchange.steps if exchange else 0,
+                waiting_for=self.waiting_for if is_held_up else (),
+                unanswered=exchange.unanswered if exchange and self.waiting_for and is_held_up else (),
                 history=self._method.progress.history if is_speaker else [],
                 live_series=self._method.live_series() if exchange else {},
                 report=self._report,

@@ -57,7 +57,7 @@ class Attendance:
             return self._weigh_claim(member, status, now)
         if status.sequence <= member.status.sequence:
             return Admission.IGNORED
-        if (status.phase, status.round) != (member.status.phase, member.status.round):
+        if (status.phase, status.steps) != (member.status.phase, member.status.steps):
             self._moved_at = now
         member.status, member.heard_at, member.is_busy = status, now, False
         return Admission.ACCEPTED
@@ -116,13 +116,7 @@ class Attendance:
 
     def _broken_links(self) -> str:
         statuses = [member.status for member in self.members.values()]
-        hindmost = min(status.round for status in statuses)
-        waits = [
-            f"{status.name} hears nothing from {other}"
-            for status in statuses
-            for other in status.waiting_for
-            if status.round == hindmost
-        ]
-        deaf = next((status for status in statuses if status.round == hindmost and status.waiting_for), None)
+        waits = [f"{status.name} hears nothing from {other}" for status in statuses for other in status.unanswered]
+        deaf = next((status for status in statuses if status.unanswered), None)
         remedy = f" Check that they can reach the advertised address, such as {deaf.address}." if deaf else ""
         return f"{listed(waits, 3)}.{remedy}"

@@ -10,7 +10,7 @@ import msgpack
 import msgspec
 import numpy as np
 
-PROTOCOL = 1
+PROTOCOL = 2
 
 if sys.byteorder != "little":  # rounds send their arrays as they lie in memory
     raise ImportError("agentnet needs a little-endian machine.")

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agentnet.errors import listed
-from agentnet.model.ledger import Outcome, Totals, tally
+from agentnet.model.ledger import Ending, Outcome, Totals, tally
 from agentnet.model.network.roster import Roster
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.attendance import Admission, Attendance
@@ -170,12 +170,14 @@ class CoordinatorMachine:
             return {}
         contributions = {name: report.contribution for name, report in reports.items()}
         figures = {name: report.figures for name, report in reports.items() if report.figures is not None}
-        speaker = next(statuses[name] for name, seat in self._seats.items() if seat.world.parent is None)
-        if len(figures) == len(statuses):
+        speaker = next(statuses[name] for name, seat in self._seats.items() if seat.is_speaker)
+        if (last := reports[speaker.name]).ending is Ending.INFEASIBLE:
+            self.failure = Failure(last.reason, is_bad_input=True)
+        elif len(figures) == len(statuses):
             seconds = max(status.seconds for status in statuses.values())
             paths = {name: report.path for name, report in reports.items()}
-            ending = reports[speaker.name].ending
-            self.outcome = Outcome(ending, speaker.round, seconds, speaker.history, contributions, figures, paths)
+            hops, history = max(report.hops for report in reports.values()), speaker.history
+            self.outcome = Outcome(last.ending, speaker.round, seconds, history, contributions, figures, paths, hops)
         elif self._settling != speaker.epoch:
             try:
                 totals = tally(self._charter.roster, contributions)

@@ -1,163 +1,180 @@
-"""One epoch's rounds in lock step with the neighbours. It does no I/O of its own."""
+"""One epoch's rounds with the neighbours: a method's steps as frames. It does no I/O of its own."""
 
-import logging
-import math
-from collections import Counter
-from collections.abc import Callable
-from typing import TypeAlias
+import random
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 
 import msgpack
-import numpy as np
 
 from agentnet.errors import InputError, listed
-from agentnet.methods.base import Method
+from agentnet.methods.base import MOST_STEPS, Hear, Method, Talk, Tell
 from agentnet.model.network.roster import Seat
 from agentnet.runtime.protocol import codec
-from agentnet.runtime.protocol.messages import Nudge, PeerMessage, Round
-
-log = logging.getLogger(__name__)
+from agentnet.runtime.protocol.drops import Drops
+from agentnet.runtime.protocol.messages import SECRET_BYTES, Greeting, NotYet, Nudge, PeerMessage, Round
 
 _ROUND_TAG = Round.__struct_config__.tag
 _ROOM_FOR_NAMES = 2**18
-_LARGEST = 1e150
-
-Audience: TypeAlias = tuple[bool, bool]  # whether a neighbour is one in W, and in V^h
-
-
-class Drops:
-    """Logs dropped frames, ever more rarely, so that a flood cannot fill a disk."""
-
-    def __init__(self, receiver: str) -> None:
-        self._receiver = receiver
-        self._counts: Counter[tuple[str, str]] = Counter()
-
-    def note(self, sender: str, kind: str, detail: str = "") -> None:
-        self._counts[sender, kind] += 1
-        count = self._counts[sender, kind]
-        if count & (count - 1) == 0:
-            level = logging.INFO if kind == "stale" else logging.WARNING  # resending makes some stale ones
-            detail = f" ({ascii(detail)[1:-1]})" if detail else ""
-            log.log(level, "%s dropped a frame from %s: %s%s; %d so far", self._receiver, sender, kind, detail, count)
+_GREETING = -1  # the step that a nudge for a greeting names
 
 
 def frame_limit(method: Method) -> int:
-    return sum(part.nbytes for part in method.message()) + _ROOM_FOR_NAMES
+    return method.longest_payload + _ROOM_FOR_NAMES
 
 
 class Exchange:
-    """A neighbour is never more than one round ahead, so two rounds' frames are all that is kept."""
+    """Greets the neighbours, opens the method, and then plays its rounds.
+
+    A neighbour is never more than one round ahead or behind, so two rounds' frames are all that is kept.
+    """
 
     def __init__(
         self,
         method: Method,
         seat: Seat,
         epoch: int,
+        hops: int,
         cluster_terms: dict[str, str],
         send: Callable[[str, bytes], None],
         drops: Drops,
+        rng: random.Random,
     ) -> None:
-        self.epoch, self.round = epoch, method.progress.round
+        self.epoch, self.round, self.hops = epoch, method.progress.round, hops
+        self.steps, self.is_open, self.is_over = 0, False, False
         self._method, self._name, self._terms, self._send, self._drops = method, seat.name, cluster_terms, send, drops
-        self._first_round = self.round
-        self._world, self._cluster = seat.world.neighbours, seat.cluster.neighbours
-        world, cluster = method.message()
-        self._audience_of = {name: (name in self._world, name in self._cluster) for name in seat.neighbours}
-        self._audiences: dict[Audience, list[str]] = {}
-        self._sizes: dict[str, tuple[int, int]] = {}
-        for name, (in_world, in_cluster) in self._audience_of.items():
-            self._audiences.setdefault((in_world, in_cluster), []).append(name)
-            self._sizes[name] = world.nbytes * in_world, cluster.nbytes * in_cluster
+        self._cluster, self._pack = seat.cluster.neighbours, msgpack.Packer().pack
+        self._heard: defaultdict[tuple[int, int], dict[str, Round]] = defaultdict(dict)
+        self._sent: defaultdict[int, dict[tuple[int, str], bytes]] = defaultdict(dict)
+        self._talk: Talk[None] | None = None
+        self._awaited: Hear | None = None
+        self._in_hand: dict[str, Round] = {}
+        self._nudged: set[str] = set()
 
-        split = len(self._world) * len(world)
-        self._inbox = np.empty(split + len(self._cluster) * len(cluster))
-        self._inbox_bytes = self._inbox.view(np.uint8).data
-        self._from_world = self._inbox[:split].reshape(len(self._world), len(world))
-        self._from_cluster = self._inbox[split:].reshape(len(self._cluster), len(cluster))
-        self._pack = msgpack.Packer().pack
-        self._received: dict[str, Round] = {}
-        self._early: dict[str, Round] = {}
-        self._sent: dict[int, dict[Audience, bytes]] = {}
-        self.is_over = False
-        self._broadcast()
+        self._own_halves = {name: rng.randbytes(SECRET_BYTES) for name in seat.neighbours}
+        self._their_halves: dict[str, bytes] = {}
+        for name in seat.neighbours:
+            self._greet(name)
 
     @property
     def lacking(self) -> int:
-        return len(self._sizes) - len(self._received)
+        """How many frames must come before it can go on."""
+        if self._awaited:
+            return len(self._awaited.lengths) - len(self._in_hand)
+        return len(self._own_halves) - len(self._their_halves)
 
     @property
     def missing(self) -> tuple[str, ...]:
-        return tuple(name for name in self._sizes if name not in self._received)
+        wanted, here = (
+            (self._awaited.lengths, self._in_hand) if self._awaited else (self._own_halves, self._their_halves)
+        )
+        return tuple(name for name in wanted if name not in here)
+
+    @property
+    def unanswered(self) -> tuple[str, ...]:
+        return tuple(name for name in self.missing if name in self._nudged)
 
     def hear(self, message: PeerMessage) -> None:
         """Take a message whose sender is known to be a neighbour."""
-        sender, ahead = message.sender, message.round - self.round
+        sender = message.sender
         if message.epoch != self.epoch:
             self._drops.note(sender, "stale", "of another epoch")
+        elif type(message) is Round:
+            if not (0 <= message.round - self.round <= 1 and 0 <= message.step < MOST_STEPS):
+                self._drops.note(sender, "stale", f"of round {message.round}, in round {self.round}")
+            elif (frames := self._heard[message.round, message.step]) is not self._in_hand or self._fits(message):
+                frames[sender] = message
         elif isinstance(message, Nudge):
-            if message.round in self._sent:
-                self._send(sender, self._sent[message.round][self._audience_of[sender]])
-        elif not 0 <= ahead <= 1:
-            self._drops.note(sender, "stale", f"of round {message.round}, in round {self.round}")
-        elif message.round == self._first_round and sender in self._cluster and message.terms != self._terms:
-            self._refuse_terms(sender, message.terms)
-        elif (len(message.world), len(message.cluster)) != self._sizes[sender]:
-            self._drops.note(sender, "malformed", "its arrays have the wrong length")
-        elif ahead:
-            self._early[sender] = message
+            self._answer(message)
+        elif isinstance(message, Greeting):
+            self._take_greeting(message)
         else:
-            self._received[sender] = message
+            self._nudged.discard(sender)
 
     def advance(self) -> bool:
-        """Take one round, if every neighbour's message for it is here."""
-        received = self._received
-        if len(received) < len(self._sizes):
-            return False
-        arrays = [received[name].world for name in self._world] + [received[name].cluster for name in self._cluster]
-        self._inbox_bytes[:] = b"".join(arrays)
-        # One pass finds NaN, infinity, and values so large that the round's arithmetic would overflow.
-        if not self._inbox.dot(self._inbox) < _LARGEST**2:
-            self._drop_non_finite()
-            return False
-        self._method.step(self._from_world, self._from_cluster)
-        self.round += 1
-        self._received, self._early = self._early, {}
-        self.is_over = self._method.progress.ending is not None
-        if not self.is_over:
-            self._broadcast()
-        return True
+        """Go on until a frame is lacking. Says whether the opening or a round has ended, and then stops there."""
+        while not self.lacking:
+            if self._talk is None:
+                self._talk = self._method.round() if self.is_open else self._method.open(self._secrets())
+            try:
+                self._talk_until_it_waits(self._talk)
+            except StopIteration:
+                self._end_talk()
+                return True
+        return False
 
     def nudge(self) -> None:
-        frame = codec.pack(Nudge(self._name, self.epoch, self.round))
+        frame = codec.pack(
+            Nudge(self._name, self.epoch, self.round, self._awaited.step if self._awaited else _GREETING)
+        )
+        self._nudged = set(self.missing)
         for name in self.missing:
             self._send(name, frame)
 
-    def _broadcast(self) -> None:
-        to_world, to_cluster = self._method.message()
-        world, cluster = to_world.tobytes(), to_cluster.tobytes()
-        terms = self._terms if self.round == self._first_round else None
-        frames = self._sent[self.round] = {}
-        for audience, names in self._audiences.items():
-            in_world, in_cluster = audience
-            arrays = world if in_world else b"", cluster if in_cluster else b"", terms if in_cluster else None
-            frame = self._pack((codec.PROTOCOL, (_ROUND_TAG, self._name, self.epoch, self.round, *arrays)))
-            frames[audience] = frame
-            for name in names:
-                self._send(name, frame)
-        self._sent.pop(self.round - 2, None)
+    def _talk_until_it_waits(self, talk: Talk[None]) -> None:
+        payloads = None
+        if self._awaited:
+            frames = [self._in_hand[name] for name in self._awaited.lengths]
+            payloads, self.steps = [frame.payload for frame in frames], self.steps + 1
+            self.hops = max([self.hops, *[frame.hops for frame in frames]])
+            self._nudged.clear()
+        request = talk.send(payloads)
+        while type(request) is not Hear:
+            if type(request) is Tell:
+                self._tell(*request)
+            else:
+                for name in request.neighbours:  # type: ignore[union-attr]
+                    self._drops.note(name, "non-finite")
+                    del self._in_hand[name]
+            request = talk.send(None)
+        self._awaited, self._in_hand = request, self._heard[self.round, request.step]
+        for name in [name for name, early in self._in_hand.items() if not self._fits(early)]:
+            del self._in_hand[name]
 
-    def _refuse_terms(self, sender: str, theirs: dict[str, str] | None) -> None:
-        if not theirs:
+    def _tell(self, step: int, payload: bytes, neighbours: Sequence[str]) -> None:
+        fields = _ROUND_TAG, self._name, self.epoch, self.round, step, self.hops + 1, payload
+        frame, sent = self._pack((codec.PROTOCOL, fields)), self._sent[self.round]
+        for name in neighbours:
+            self._send(name, frame)
+            sent[step, name] = frame
+
+    def _end_talk(self) -> None:
+        self._talk, self._awaited, self._in_hand, self.is_open = None, None, {}, True
+        progress = self._method.progress
+        if progress.round != self.round:
+            self._sent.pop(self.round - 1, None)
+            for key in [key for key in self._heard if key[0] == self.round]:
+                del self._heard[key]
+        self.round, self.is_over = progress.round, progress.ending is not None
+
+    def _fits(self, frame: Round) -> bool:
+        if not self._awaited or len(frame.payload) != self._awaited.lengths.get(frame.sender):
+            self._drops.note(frame.sender, "malformed", "it has the wrong length")
+            return False
+        return True
+
+    def _answer(self, nudge: Nudge) -> None:
+        if nudge.step == _GREETING:
+            self._greet(nudge.sender)
+        else:
+            frame = self._sent.get(nudge.round, {}).get((nudge.step, nudge.sender))
+            self._send(nudge.sender, frame or codec.pack(NotYet(self._name, self.epoch)))
+
+    def _greet(self, name: str) -> None:
+        terms = self._terms if name in self._cluster else None
+        self._send(name, codec.pack(Greeting(self._name, self.epoch, self._own_halves[name], terms)))
+
+    def _take_greeting(self, greeting: Greeting) -> None:
+        sender = greeting.sender
+        if sender not in self._cluster or greeting.terms == self._terms:
+            self._their_halves.setdefault(sender, greeting.secret)
+        elif not greeting.terms:
             self._drops.note(sender, "malformed", "it lacks the digests of the cluster's constraints")
-            return
-        raise InputError(
-            f"{self._name} and {sender} disagree on their cluster's constraints: "
-            f"{listed(codec.differences(self._terms, theirs))}. Give both files the same values."
-        )
+        else:
+            raise InputError(
+                f"{self._name} and {sender} disagree on their cluster's constraints: "
+                f"{listed(codec.differences(self._terms, greeting.terms))}. Give both files the same values."
+            )
 
-    def _drop_non_finite(self) -> None:
-        # Together they failed, so at least one is past an even share of the range.
-        share = _LARGEST / math.sqrt(len(self._inbox))
-        for name, message in list(self._received.items()):
-            if not (np.abs(np.frombuffer(message.world + message.cluster)) < share).all():
-                self._drops.note(name, "non-finite")
-                del self._received[name]
+    def _secrets(self) -> Mapping[str, bytes]:
+        """Either end's fresh half makes a secret fresh."""
+        return {name: b"".join(sorted((own, self._their_halves[name]))) for name, own in self._own_halves.items()}

@@ -6,9 +6,9 @@ repeat or forget any message.
 """
 
 from enum import StrEnum
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from agentnet.model.arrays import Vector
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
@@ -17,6 +17,7 @@ from agentnet.model.options import Options
 
 HEARTBEAT = 1.0  # seconds between an agent's statuses
 SILENCE = 3 * HEARTBEAT  # after which a peer counts as lost
+SECRET_BYTES = 32
 
 
 class Mark(NamedTuple):
@@ -30,25 +31,42 @@ BEGINNING = Mark(0, 0)
 
 
 class Round(Struct, frozen=True, array_like=True, tag=0):
-    """One round's message to one neighbour. An epoch's first also has digests of the cluster's constraints."""
+    """What a method tells one neighbour in one step of a round. `hops` counts the delays on the longest way to it."""
 
     sender: str
     epoch: int
     round: int
-    world: bytes
-    cluster: bytes
-    terms: dict[str, str] | None
+    step: int
+    hops: int
+    payload: bytes
 
 
 class Nudge(Struct, frozen=True, array_like=True, tag=1):
-    """Asks a neighbour to send its message of a round again."""
+    """Asks a neighbour to send its frame of a step again."""
 
     sender: str
     epoch: int
     round: int
+    step: int
 
 
-PeerMessage: TypeAlias = Round | Nudge
+class NotYet(Struct, frozen=True, array_like=True, tag=2):
+    """Answers a nudge for a frame that has still to be made, and so shows that the link works."""
+
+    sender: str
+    epoch: int
+
+
+class Greeting(Struct, frozen=True, array_like=True, tag=3):
+    """Opens an epoch on a link, with half of its secret and, inside a cluster, digests of the constraints."""
+
+    sender: str
+    epoch: int
+    secret: Annotated[bytes, Meta(min_length=SECRET_BYTES, max_length=SECRET_BYTES)]
+    terms: dict[str, str] | None
+
+
+PeerMessage: TypeAlias = Round | Nudge | NotYet | Greeting
 
 
 class Phase(StrEnum):
@@ -68,11 +86,16 @@ class Report(Struct, frozen=True):
     ending: Ending
     contribution: Contribution
     path: list[Vector]
+    hops: int = 0
+    reason: str = ""
     figures: Figures | None = None
 
 
 class Status(Struct, frozen=True, tag=True, omit_defaults=True):
-    """`life` is drawn anew by each process. A ready agent draws a `ticket`, which only one `Start` can use."""
+    """`life` is drawn anew by each process. A ready agent draws a `ticket`, which only one `Start` can use.
+
+    Of the neighbours that it is `waiting_for`, the `unanswered` have not even said that they are there.
+    """
 
     name: str
     life: int
@@ -86,8 +109,10 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     checkpoints: tuple[Mark, ...] = ()
     epoch: int = 0
     round: int = 0
+    steps: int = 0
     seconds: float = 0.0
     waiting_for: tuple[str, ...] = ()
+    unanswered: tuple[str, ...] = ()
     history: list[Sample] = []
     live_series: Series = {}
     report: Report | None = None

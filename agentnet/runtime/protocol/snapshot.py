@@ -71,7 +71,7 @@ def take_snapshot(roster: Roster, attendance: Attendance, now: float) -> Snapsho
 
 
 def snapshot_in_process(info: RunInfo, methods: Mapping[str, Method], seconds: float) -> Snapshot:
-    progress = next(iter(methods.values())).progress
+    progress = max((method.progress for method in methods.values()), key=lambda own: len(own.history))
     agents = [AgentView(Health.OK, progress.round)] * len(methods)
     clusters = [add_up(methods[name].live_series() for name in cluster.agents) for cluster in info.roster.clusters]
     return Snapshot(progress.round, seconds, True, list(progress.history), agents, clusters, info=info)

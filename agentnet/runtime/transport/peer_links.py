@@ -9,7 +9,7 @@ import msgpack
 import zmq
 from msgspec import Struct
 
-from agentnet.runtime.protocol.exchange import Drops
+from agentnet.runtime.protocol.drops import Drops
 from agentnet.runtime.protocol.messages import Status
 from agentnet.runtime.transport.addresses import Address, bind_endpoint, dial_endpoint, host_towards
 from agentnet.runtime.transport.security import Context, Gate, Socket, secure_client

@@ -1,0 +1,86 @@
+"""Numbers as one long integer, so that a sum is exact whatever its order, and a mask cancels to the last bit."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agentnet.errors import RunError
+from agentnet.model.arrays import Vector
+
+MOST_TERMS = 4096
+CANDIDATES = 64
+
+# A series' entry has 128 bits, 72 of them after the point. It must be scaled to suit. A figure has room for any unit.
+_ENTRY_BITS, _ENTRY_POINT = 128, 72
+_FIGURE_BITS, _FIGURE_POINT = 512, 250
+_CANDIDATE_BITS = 64
+LARGEST_ENTRY = 2.0 ** (_ENTRY_BITS - 1 - _ENTRY_POINT) / MOST_TERMS
+LARGEST_FIGURE = 2.0 ** (_FIGURE_BITS - 1 - _FIGURE_POINT) / MOST_TERMS
+_UPPER_BIAS = 2**62
+
+
+class Terms(NamedTuple):
+    """What an agent adds to a sum, or what the sum comes to.
+
+    A `vote` is a number up to `CANDIDATES`, and the sum keeps the least that was cast.
+    """
+
+    series: Vector | None = None
+    figures: Sequence[float] = ()
+    vote: int = CANDIDATES
+
+
+class Format:
+    """The lengths of the terms of one kind of sum. A missing series counts as zeros."""
+
+    def __init__(self, series: int = 0, figures: int = 0, has_vote: bool = False) -> None:
+        self._series, self._figures = series, figures
+        self._figures_at = series * _ENTRY_BITS
+        self._vote_at = self._figures_at + figures * _FIGURE_BITS
+        self._bits = self._vote_at + has_vote * CANDIDATES * _CANDIDATE_BITS
+        self.length, self._all_bits = self._bits // 8, (1 << self._bits) - 1
+        self._series_bias = int.from_bytes((bytes(8) + _UPPER_BIAS.to_bytes(8, "little")) * series, "little")
+        # With half of each field's range added, no field of a sum is negative and borrows from the next.
+        figure_bias = (1 << _FIGURE_BITS - 1).to_bytes(_FIGURE_BITS // 8, "little") * figures
+        self._sum_bias = 2 * self._series_bias + (int.from_bytes(figure_bias, "little") << self._figures_at)
+
+    def encode(self, terms: Terms, random_bits: Callable[[int], int]) -> int:
+        """A vote objects to its candidate and all later ones with random bits, so objections cannot be counted."""
+        rest = 0
+        if terms.vote < CANDIDATES:
+            rest = random_bits((CANDIDATES - terms.vote) * _CANDIDATE_BITS) << terms.vote * _CANDIDATE_BITS
+        for figure in reversed(terms.figures or [0.0] * self._figures):
+            _refuse_unless(abs(figure) < LARGEST_FIGURE)
+            rest = (rest << _FIGURE_BITS) + int(math.ldexp(figure, _FIGURE_POINT))
+        if terms.series is None:
+            return rest << self._figures_at
+        _refuse_unless(np.abs(terms.series).max(initial=0.0) < LARGEST_ENTRY)
+        scaled = terms.series * 2.0 ** (_ENTRY_POINT - 64)
+        upper, words = np.rint(scaled), np.empty((self._series, 2), np.int64)
+        words[:, 0] = np.minimum((scaled - upper) * 2.0**64, 2.0**63 - 1024)
+        words[:, 1] = upper
+        words[:, 1] += (words[:, 0] >> 63) + _UPPER_BIAS  # a negative lower word borrows
+        return (rest << self._figures_at) + int.from_bytes(words, "little") - self._series_bias
+
+    def to_bytes(self, number: int) -> bytes:
+        return (number & self._all_bits).to_bytes(self.length, "little")
+
+    def decode(self, total: int) -> Terms:
+        content = self.to_bytes(total + self._sum_bias)
+        words = np.frombuffer(content, np.int64, 2 * self._series).reshape(-1, 2)
+        lower, upper = words[:, 0], (words[:, 1] ^ np.int64(-(2**63))) - (words[:, 0] >> 63)
+        series = upper * 2.0 ** (64 - _ENTRY_POINT) + lower * 2.0**-_ENTRY_POINT
+        width, half = _FIGURE_BITS // 8, 1 << _FIGURE_BITS - 1
+        starts = range(self._figures_at // 8, self._vote_at // 8, width)
+        figures = [
+            math.ldexp(int.from_bytes(content[at : at + width], "little") - half, -_FIGURE_POINT) for at in starts
+        ]
+        objections = content[self._vote_at // 8 :].lstrip(b"\0")
+        return Terms(series, figures, CANDIDATES - math.ceil(len(objections) * 8 / _CANDIDATE_BITS))
+
+
+def _refuse_unless(fits: bool) -> None:
+    if not fits:
+        raise RunError("a number is too large for an exact sum. Check the costs and limits for extreme values.")
