@@ -19,6 +19,7 @@ class Checks(NamedTuple):
     waste: float = 0.0
 
 
+NEGLIGIBLE_WASTE = 0.05  # of the tolerance: so little is tidied away, and no more may be left
 _FINDINGS = {
     "balance": "its supply and demand differ by {:.1e} of its peak demand",
     "limits": "it breaks a limit by {:.1e} of its size",
@@ -35,7 +36,9 @@ def through_gate(summary: RunSummary, clusters: Mapping[str, Checks]) -> RunSumm
         return summary
     for check, finding in _FINDINGS.items():
         for name, checks in clusters.items():
-            if not (found := getattr(checks, check)) <= summary.tolerance:
+            if not (found := getattr(checks, check)) <= summary.tolerance * (
+                NEGLIGIBLE_WASTE if check == "waste" else 1
+            ):
                 reason = f'In "{name}", {finding.format(found)}, and the tolerance is {summary.tolerance:g}.'
                 return replace(summary, status=Ending.INACCURATE, reason=reason)
     return summary

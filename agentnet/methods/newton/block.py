@@ -35,9 +35,9 @@ class Block(Barrier):
         powers = self._power_of(self.system.solve(right_sides))
         return powers[:-1], powers[-1]
 
-    def corrector_drifts(self) -> Matrix:
+    def corrector_drifts(self, gap: float) -> Matrix:
         """What the corrector adds to the drift: a row for each of its `corrections`."""
-        return self._power_of(self.system.solve(np.array([self.push(part) for part in self.corrections()])))
+        return self._power_of(self.system.solve(np.array([self.push(part) for part in self.corrections(gap)])))
 
     def unrest(self, stiffness: float) -> float:
         """The length of the way left to its best answer to the price, and of what its own rows still miss."""

@@ -46,6 +46,10 @@ class Survey(NamedTuple):
     wasteful: float
     on_reserve: float
 
+    @property
+    def mean_gap(self) -> float:
+        return self.gap / (self.bounds or 1.0)
+
 
 class Formats:
     """What climbs V^h and what climbs W, on each trip. What can only be zero is left out."""
@@ -122,12 +126,14 @@ class Iteration:
         return self._survey, votes.error_of(total.vote)
 
     def announce(self, decision: int | None) -> Talk[int]:
-        """Down W: the root's decision, and the predictor's step of μ."""
+        """Down W: the predictor's step of μ, the mean gap, and the root's decision."""
         slots, answer = self._frame.formats.market_slots, None
         if decision is not None:
-            answer = np.append(self._market.markup_step(self._excess) if slots else [], decision)
-        answer = yield from self._frame.world.down(Step.MARKUP_PREDICTOR, slots + 1, answer)
-        self.markup_step = answer[:-1] if slots else np.zeros(self._slots)
+            answer = np.append(
+                self._market.markup_step(self._excess) if slots else [], [self._survey.mean_gap, decision]
+            )
+        answer = yield from self._frame.world.down(Step.MARKUP_PREDICTOR, slots + 2, answer)
+        self.markup_step, self._gap = answer[:-2] if slots else np.zeros(self._slots), float(answer[-2])
         return int(answer[-1])
 
     def predict_and_correct(self) -> Talk[float]:
@@ -136,11 +142,14 @@ class Iteration:
         to_boundary = yield from self._aim(Step.PRICE_PREDICTOR, None)
 
         # The corrector is linear in its two weights, so its drifts can go up with the vote that will set them.
-        own = np.ravel(sum(block.corrector_drifts() for block in self._local)) / frame.size
+        own = np.ravel(sum(block.corrector_drifts(self._gap) for block in self._local)) / frame.size
         total = yield from frame.cluster.up(self._number, Step.DRIFTS, frame.formats.drifts, Terms(own))
         series = None
         if total and self._connection:
-            by_devices, by_connection = _series(total).reshape(2, -1) * frame.size, self._connection.corrector_drifts()
+            by_devices, by_connection = (
+                _series(total).reshape(2, -1) * frame.size,
+                self._connection.corrector_drifts(self._gap),
+            )
             if slots:
                 series = self._microgrid.import_drift(-by_devices.T, by_connection.T).T.ravel() / frame.whole
         terms = Terms(series, [sum(block.gap_bend() for block in frame.blocks.values())], votes.for_length(to_boundary))
@@ -150,10 +159,10 @@ class Iteration:
         )
         if total:
             length = min(1.0, votes.length_of(total.vote))
-            answer = np.array(centring(self._survey.gap, total.figures[0], self._survey.bounds, length))
+            answer = centring(self._survey.gap, total.figures[0], length)
             if slots:
                 drifts = _series(total).reshape(2, -1) * frame.whole - sum(
-                    b.corrector_drifts() for b in self._in_market
+                    b.corrector_drifts(self._gap) for b in self._in_market
                 )
                 answer = np.append(self._market.markup_step(self._excess + answer @ drifts), answer)
         answer = yield from frame.world.down(Step.MARKUP_CORRECTOR, slots + 2, answer)
@@ -184,7 +193,7 @@ class Iteration:
                 connection_step if holding is Holding.CONNECTION else holding.price(self.price_step, self.markup_step)
             )
             assert own_step is not None
-            lengths.append(block.aim(own_step, None if weights is None else weights.dot(block.corrections())))
+            lengths.append(block.aim(own_step, None if weights is None else weights.dot(block.corrections(self._gap))))
         return min(lengths)
 
 

@@ -195,7 +195,7 @@ class Newton:
 
     def _decide(self, survey: Survey, error: float, iteration: Iteration) -> Decision:
         """At the root of W, which alone knows how the iterations are going."""
-        progress, tolerance, gap = self.progress, self._options.tolerance, survey.gap / (survey.bounds or 1.0)
+        progress, tolerance, gap = self.progress, self._options.tolerance, survey.mean_gap
         error = max(error, _MARGIN * iteration.market_imbalance / self._market_scale())
         progress.history.append(Sample(progress.round, gap, error, self._path.length))
         if error > tolerance or not progress.round:

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from agentnet.errors import RunError
 from agentnet.model.arrays import Mask, Matrix, Vector
 
-_CUSHIONS = (2e-15, 1e-13, 1e-11, 1e-8, 1e-4)  # on a unit diagonal, where rounding has made it indefinite
+_CUSHIONS = (2e-15, 1e-13, 1e-11, 1e-8, 1e-4, 1.0, 1e4)  # on a unit diagonal, where rounding has made it indefinite
 
 
 def packed_length(slots: int, is_diagonal: bool) -> int:
@@ -47,7 +47,7 @@ class Inverse:
 
     def __init__(self, response: Matrix) -> None:
         self._factor: Matrix | None = None
-        self._scale = 1 / np.sqrt(response if response.ndim == 1 else response.diagonal())
+        self._scale = 1 / np.sqrt(np.abs(response if response.ndim == 1 else response.diagonal()))
         if response.ndim == 1:
             return
         scaled = response * self._scale * self._scale[:, None]

@@ -24,12 +24,10 @@ class Iterate(Struct):
     pairs: Vector
 
 
-def centring(gap: float, bend: float, bounds: float, predictor_length: float) -> tuple[float, float]:
-    """Mehrotra's rule: the gap to aim for. The second-order term is weighed by the share of the gap that is to go."""
-    if not gap:
-        return 0.0, 0.0
-    share = min(1.0, max(0.0, 1 - predictor_length + predictor_length**2 * bend / gap)) ** 3
-    return share * gap / bounds, 1 - share
+def centring(gap: float, bend: float, predictor_length: float) -> Vector:
+    """Mehrotra's share of the gap to keep, and the share to close: the weights of the two `corrections`."""
+    kept = min(1.0, max(0.0, 1 - predictor_length + predictor_length**2 * bend / gap)) ** 3 if gap else 0.0
+    return np.array([kept, 1 - kept])
 
 
 def step_length(to_boundary: float) -> float:
@@ -92,9 +90,9 @@ class Barrier:
         """The right side that moves the products s · z by these amounts."""
         return np.bincount(self._variable, self._side * products / self._slacks, len(self._point))  # type: ignore[return-value]
 
-    def corrections(self) -> tuple[Vector, Vector]:
-        """What the corrector adds to the products: for each unit of gap, and for the predictor's second order."""
-        return self._weight, -self._second_order
+    def corrections(self, gap: float) -> tuple[Vector, Vector]:
+        """The products at which the mean `gap` would stay, and those that would undo the predictor's second order."""
+        return gap * self._weight, -self._second_order
 
     def aim(self, price_step: Vector | float, products: Vector | None = None) -> float:
         """Find the step towards these products, or towards none. Returns the length at which it meets a bound."""

@@ -11,6 +11,7 @@ import numpy as np
 from agentnet.methods.settlement.connection import settle_connection
 from agentnet.methods.settlement.evidence import Scales, examine, tie_of
 from agentnet.model.arrays import Mask, Vector, largest
+from agentnet.model.gate import NEGLIGIBLE_WASTE
 from agentnet.model.ledger import Contribution, Figures, Totals
 from agentnet.model.microgrid.scenario import DevicePart
 
@@ -30,7 +31,7 @@ class Settlement:
     def __init__(self, part: DevicePart, tolerance: float) -> None:
         self._part, self._tolerance, self.programme = part, tolerance, part.programme()
         self.error_scale = part.microgrid.error_scale(part.horizon)
-        self.negligible = tolerance / 20 * self.error_scale
+        self.negligible = tolerance * NEGLIGIBLE_WASTE * self.error_scale
 
     def reported(self, decisions: Vector) -> Vector:
         """All of the device's variables, as the result will have them."""
