@@ -1,11 +1,13 @@
-"""The floor: a bare pyzmq lock-step exchange, with a run's links and message sizes and no arithmetic.
+"""The floor: bare pyzmq, with a run's links, frames and masks, and no arithmetic.
 
     python -m benchmarks.floor < plan.json
 
-The plan is {"rounds": n, "links": [{neighbour: bytes, ...}, ...]}. It prints the seconds a round. As in a run,
-the processes are forked from one that has imported little.
+The plan is {"rounds": n, "scripts": [[action, ...], ...]}, with one round's script for each agent. An action is
+["tell", step, bytes, [agents]], ["hear", step, count] or ["mask", bytes]. It prints the seconds a round. As in a
+run, the processes are forked from one that has imported little.
 """
 
+import hashlib
 import json
 import os
 import sys
@@ -16,30 +18,35 @@ from pathlib import Path
 import zmq
 
 DEADLINE_MS = 300_000
-WARM_UP = 10
 
 
-def exchange(node, links, rounds, folder):
+def exchange(node, script, rounds, folder):
     context = zmq.Context()
     inbox = context.socket(zmq.PULL)
     inbox.rcvtimeo = DEADLINE_MS
     inbox.bind(f"ipc://{folder}/{node}")
-    outboxes = []
-    for neighbour, size in links.items():
-        outbox = context.socket(zmq.PUSH)
-        outbox.linger = DEADLINE_MS
-        outbox.connect(f"ipc://{folder}/{neighbour}")
-        outboxes.append((outbox, [bytes([parity]) * size for parity in (0, 1)]))
-    waiting = [0, 0]  # frames in hand, by the parity of their round
-    for number in range(-WARM_UP, rounds):
+    outboxes, frames = {}, {}
+    for _, step, size, others in (action for action in script if action[0] == "tell"):
+        frames[step, size] = [bytes([2 * step + parity]) * size for parity in (0, 1)]
+        for other in set(others) - set(outboxes):
+            outboxes[other] = context.socket(zmq.PUSH)
+            outboxes[other].linger = DEADLINE_MS
+            outboxes[other].connect(f"ipc://{folder}/{other}")
+    waiting = [0] * 256  # frames in hand, by their step and the parity of their round
+    for number in range(-max(2, min(10, rounds // 5)), rounds):
         if number == 0:
             began = time.perf_counter()
         parity = number % 2
-        for outbox, frames in outboxes:
-            outbox.send(frames[parity])
-        while waiting[parity] < len(outboxes):
-            waiting[inbox.recv()[0]] += 1
-        waiting[parity] = 0
+        for kind, first, *rest in script:
+            if kind == "tell":
+                for other in rest[1]:
+                    outboxes[other].send(frames[first, rest[0]][parity])
+            elif kind == "hear":
+                while waiting[2 * first + parity] < rest[0]:
+                    waiting[inbox.recv()[0]] += 1
+                waiting[2 * first + parity] = 0
+            else:
+                hashlib.shake_128(number.to_bytes(8, signed=True)).digest(first)
     Path(folder, f"{node}.seconds").write_text(str(time.perf_counter() - began))
     # Leaving early would have the neighbours redial, and tearing down would take time from those still at work.
     deadline = time.monotonic() + DEADLINE_MS / 1000
@@ -51,10 +58,10 @@ def main():
     plan = json.load(sys.stdin)
     with tempfile.TemporaryDirectory() as folder:
         children = []
-        for node, links in enumerate(plan["links"]):
+        for node, script in enumerate(plan["scripts"]):
             if (pid := os.fork()) == 0:
                 try:
-                    exchange(node, links, plan["rounds"], folder)
+                    exchange(node, script, plan["rounds"], folder)
                 finally:
                     os._exit(0)
             children.append(pid)

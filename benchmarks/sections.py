@@ -20,7 +20,6 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from agentnet.methods.table import METHODS
 from agentnet.model.network import topologies
 from benchmarks import measure
 from benchmarks.monotone import monotone
@@ -50,22 +49,22 @@ def accuracy(bench):
     for name in CASES:
         run, central = (measure.command(verb, cases.case_path(name)) for verb in ("run", "solve"))
         cases.assert_solves(run.result, name)
-        agents = sum(len(grid["devices"]) for grid in run.result["microgrids"].values())
+        size = sum(len(grid["devices"]) for grid in run.result["microgrids"].values())
         error = cases.strategy_error(run.result, cases.expected(name))
-        yield name, agents, run.rounds, f"{error:.0e}", f"{run.seconds:.1f}", f"{central.seconds:.1f}"
+        yield name, size, run.rounds, f"{error:.0e}", f"{run.seconds:.1f}", f"{central.seconds:.1f}"
 
 
 def methods(bench):
-    """Both methods on `paper`, to the same tolerance."""
+    """Both gossip methods on `paper`, to the same tolerance."""
     yield "method", "rounds", "to 1e-3", "error", "command, s", "round, ms", "floor, ms", "ratio"
     path, seconds = cases.case_path("paper"), {}
     for method, repeats in ((PRICE_CONSENSUS, 5), (GRADIENT_TRACKING, 1)):
-        links, runs = measure.frame_sizes(path, method), []
-        floors = [measure.floor(links, 300) for _ in range(2)]
+        scripts, runs = measure.round_scripts(path, method), []
+        floors = [measure.floor(scripts, 300) for _ in range(2)]
         for _ in range(repeats):
-            floors.append(measure.floor(links, 300))
+            floors.append(measure.floor(scripts, 300))
             runs.append(measure.command("run", path, "--method", method))
-        floors += [measure.floor(links, 300) for _ in range(3)]
+        floors += [measure.floor(scripts, 300) for _ in range(3)]
         cases.assert_solves(runs[0].result, "paper")
         # The iterates are the same in one process, where their error can be followed at no cost to the timing.
         rows = cases.play(cases.case("paper"), method, record_path=True, max_rounds=6000)["convergence"]
@@ -93,17 +92,17 @@ def scale(bench):
         for slots in (24, 96):
             path = cases.write(bench.folder, cases.in_shorter_slots(cases.case(name), slots // 24))
             central = measure.command("solve", path).result["round_seconds"]
-            for method in METHODS:
+            for method in (PRICE_CONSENSUS, GRADIENT_TRACKING):
                 limit = limits.get((agents, method), 5000)
-                links = measure.frame_sizes(path, method)
-                measure_floor = partial(measure.floor, links, min(limit, 15_000 // agents))
+                scripts = measure.round_scripts(path, method)
+                measure_floor = partial(measure.floor, scripts, min(limit, 15_000 // agents))
                 options = "--method", method, "--max-rounds", limit, "--patience", 600
                 floor_before = measure_floor()
                 run = measure.command("run", path, *options, during=measure.peak_megabytes)
                 floor = (floor_before + measure_floor()) / 2
                 if (slots, method) == (24, PRICE_CONSENSUS):
                     cases.assert_solves(run.result, name)
-                sent = np.mean([sum(own.values()) for own in links]) / 1000
+                sent = measure.kilobytes_sent(scripts)
                 timing = milliseconds(run.per_round), milliseconds(floor), f"{run.per_round / floor:.1f}"
                 rounds = f"{run.rounds}{'+' if run.rounds == limit else ''}"
                 yield agents, slots, method, rounds, *timing, f"{sent:.1f}", f"{run.observed:.1f}", f"{central:.2f}"
@@ -125,8 +124,8 @@ def disropt(bench):
     words = [str(word) for word in (mpirun, *as_root, *local_only, "--oversubscribe", "-n", 50, *program)]
     printed = subprocess.run(words, stdout=subprocess.PIPE, text=True, check=True, timeout=measure.DEADLINE).stdout
     yield "DISROPT's GradientTracking", milliseconds(float(printed))
-    links = [dict.fromkeys(others, 2 * 24 * 8) for others in graph.neighbours()]
-    yield "the floor", milliseconds(measure.floor(links, 1000))
+    scripts = [[["tell", 0, 2 * 24 * 8, others], ["hear", 0, len(others)]] for others in graph.neighbours()]
+    yield "the floor", milliseconds(measure.floor(scripts, 1000))
 
 
 def random(bench):
@@ -142,10 +141,10 @@ def random(bench):
 def overheads(bench):
     """A round of `paper` with a feature, against one with no checkpoints, heartbeats or snapshots. Runs take turns."""
     yield "method", "feature", "with, ms", "bare, ms", "median ratio", "quartiles"
-    for method in METHODS:
+    for method in (PRICE_CONSENSUS, GRADIENT_TRACKING):
         run = partial(measure.command, "run", "paper", "--method", method, "--max-rounds", 210)
         unsaved = partial(run, "--no-checkpoints")
-        variants = run, partial(unsaved, silenced=True), partial(_watched, unsaved)
+        variants = run, partial(unsaved, patch="silenced"), partial(_watched, unsaved)
         usual, bare, watched = np.transpose([[variant().per_round for variant in variants] for _ in range(15)])
         for feature, times in (("checkpoints and heartbeats", usual), ("heartbeats, and a monitor's page", watched)):
             low, middle, high = (f"{ratio:.2f}" for ratio in np.percentile(times / bare, (25, 50, 75)))

@@ -9,7 +9,13 @@ from tests.support import cases, hard_games
 from tests.support.judge import judge
 
 SCENARIOS = 2000
-ROUND_LIMITS = {"potential": 1, "price-consensus": 3000, "gradient-tracking": 1500, "projected-gradient": 1500}
+ROUND_LIMITS = {
+    "newton": 1000,
+    "potential": 1,
+    "price-consensus": 3000,
+    "gradient-tracking": 1500,
+    "projected-gradient": 1500,
+}
 
 
 def widened(bench):

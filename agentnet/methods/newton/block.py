@@ -1,7 +1,5 @@
 """A device, a connection or the total import, as the rest of the game sees it: a power that responds to a price."""
 
-import math
-
 import numpy as np
 
 from agentnet.methods.numerics.barrier import Barrier
@@ -27,7 +25,8 @@ class Block(Barrier):
     def respond(self) -> tuple[Matrix, Vector]:
         """The response and the predictor's drift, once it is linearised."""
         if isinstance(self.system, DiagonalSystem):
-            response = self.system.inverse[: self._decisions].reshape(-1, self._slots).sum(axis=0)
+            inverse = self.system.inverse
+            response = inverse if len(inverse) == self._slots else inverse.reshape(-1, self._slots).sum(axis=0)
             return response, self._power_of(self.system.solve(self.residual))
         right_sides, decisions = np.zeros((self._slots + 1, len(self.residual))), np.arange(self._decisions)
         right_sides[decisions % self._slots, decisions] = np.repeat(self._sign_row, self._slots)
@@ -36,13 +35,15 @@ class Block(Barrier):
         return powers[:-1], powers[-1]
 
     def corrector_drifts(self, gap: float) -> Matrix:
-        """What the corrector adds to the drift: a row for each of its `corrections`."""
-        return self._power_of(self.system.solve(np.array([self.push(part) for part in self.corrections(gap)])))
+        """What the corrector adds to the drift: a row for each of the two corrections."""
+        return self._power_of(self.system.solve(self.prepare_corrector(gap)))
 
-    def unrest(self, stiffness: float) -> float:
-        """The length of the way left to its best answer to the price, and of what its own rows still miss."""
-        way, misses = self.way_left(self._stand_in + stiffness), self.residual[self.region.size :]
-        return math.sqrt(way.dot(way)) + float(np.abs(misses).sum())
+    def squared_way(self, stiffness: float) -> float:
+        """The way left to its best answer to the price, and what its own rows still miss."""
+        way = self.way_left(self._stand_in + stiffness)
+        if self.region.is_box:
+            return float(way.dot(way))
+        return float(way.dot(way) + np.abs(self.residual[len(way) :]).sum() ** 2)
 
     def _power_of(self, points: Vector | Matrix) -> Vector | Matrix:
         decisions = points[..., : self._decisions]

@@ -1,7 +1,8 @@
 """One agent's part in one iteration of Mehrotra's predictor-corrector, as three trips up and down the trees."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum, auto
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Formats:
         slots = part.horizon.slots
         self.is_diagonal = not part.microgrid.couples_slots(part.horizon)
         self.market_slots = market_slots = slots * part.market.couples_microgrids
-        self.responses = Format(responses.packed_length(slots, self.is_diagonal) + 2 * slots)
+        self.responses = Format(responses.packed_length(slots, self.is_diagonal) + 2 * slots, figures=2)
         self.market_responses = Format(
             responses.packed_length(market_slots, False) + 2 * market_slots, len(Survey._fields), has_vote=True
         )
@@ -91,12 +92,14 @@ class Iteration:
         for holding, block in frame.blocks.items():
             block.linearise(holding.price(price, markup))
 
-    def gather_microgrid(self) -> Talk[None]:
-        """Up V^h: the devices' responses, powers and drifts. Its root learns the `imbalance`."""
+    def gather_microgrid(self, figures: tuple[float, float]) -> Talk[Sequence[float] | None]:
+        """Up V^h: the devices' responses, powers and drifts. Its root gets the figures' sums, and the `imbalance`."""
         frame, slots, is_diagonal = self._frame, self._slots, self._frame.formats.is_diagonal
         response, power, drift = _together(self._local)
         series = np.concatenate([responses.pack(response, is_diagonal) * frame.price, power, drift]) / frame.size
-        total = yield from frame.cluster.up(self._number, Step.RESPONSES, frame.formats.responses, Terms(series))
+        total = yield from frame.cluster.up(
+            self._number, Step.RESPONSES, frame.formats.responses, Terms(series, figures)
+        )
         if total and self._connection:
             summed = _series(total) * frame.size
             response = responses.unpack(summed[: -2 * slots] / frame.price, slots, is_diagonal)
@@ -104,6 +107,7 @@ class Iteration:
             self._microgrid = MicrogridLevel(response, own_response, frame.size / frame.price)
             unmet = frame.demand - self._connection.power() - summed[-2 * slots : -slots]
             self.imbalance, self._shortfall = float(np.abs(unmet).max()), unmet - summed[-slots:]
+        return total.figures if total else None
 
     def gather_market(self, survey: Survey, error: float) -> Talk[tuple[Survey, float] | None]:
         """Up W: the microgrids' responses. Its root gets the whole survey and the worst error."""
@@ -133,37 +137,36 @@ class Iteration:
                 self._market.markup_step(self._excess) if slots else [], [self._survey.mean_gap, decision]
             )
         answer = yield from self._frame.world.down(Step.MARKUP_PREDICTOR, slots + 2, answer)
-        self.markup_step, self._gap = answer[:-2] if slots else np.zeros(self._slots), float(answer[-2])
+        self.markup_step, self.gap = answer[:-2] if slots else np.zeros(self._slots), float(answer[-2])
         return int(answer[-1])
 
     def predict_and_correct(self) -> Talk[float]:
         """Find the corrector's steps in all blocks and prices, and the length that all can take."""
-        frame, slots = self._frame, self._frame.formats.market_slots
         to_boundary = yield from self._aim(Step.PRICE_PREDICTOR, None)
+        weights = yield from self._correct(to_boundary)
+        to_boundary = yield from self._aim(Step.PRICE_CORRECTOR, weights)
+        world, terms = self._frame.world, Terms(vote=votes.for_length(to_boundary))
+        total = yield from world.up(self._number, Step.LENGTH_VOTE, self._frame.formats.length, terms)
+        answer = np.array([step_length(votes.length_of(total.vote))]) if total else None
+        return float((yield from world.down(Step.LENGTH, 1, answer))[0])
 
-        # The corrector is linear in its two weights, so its drifts can go up with the vote that will set them.
-        own = np.ravel(sum(block.corrector_drifts(self._gap) for block in self._local)) / frame.size
-        total = yield from frame.cluster.up(self._number, Step.DRIFTS, frame.formats.drifts, Terms(own))
-        series = None
+    def _correct(self, predictor_length: float) -> Talk[Vector]:
+        """The corrector is linear in its two weights, so its drifts go up with the vote that will set them."""
+        frame, formats, slots, series = self._frame, self._frame.formats, self._frame.formats.market_slots, None
+        own = self._drifts(self._local).ravel() / frame.size
+        total = yield from frame.cluster.up(self._number, Step.DRIFTS, formats.drifts, Terms(own))
         if total and self._connection:
-            by_devices, by_connection = (
-                _series(total).reshape(2, -1) * frame.size,
-                self._connection.corrector_drifts(self._gap),
-            )
+            by_devices, by_connection = _series(total).reshape(2, -1) * frame.size, self._drifts([self._connection])
             if slots:
                 series = self._microgrid.import_drift(-by_devices.T, by_connection.T).T.ravel() / frame.whole
-        terms = Terms(series, [sum(block.gap_bend() for block in frame.blocks.values())], votes.for_length(to_boundary))
-        total, answer = (
-            (yield from frame.world.up(self._number, Step.MARKET_DRIFTS, frame.formats.market_drifts, terms)),
-            None,
-        )
-        if total:
-            length = min(1.0, votes.length_of(total.vote))
-            answer = centring(self._survey.gap, total.figures[0], length)
+        in_market = self._drifts(self._in_market) if self._in_market else 0.0
+
+        bend, answer = sum(block.gap_bend() for block in frame.blocks.values()), None
+        terms = Terms(series, [bend], votes.for_length(predictor_length))
+        if total := (yield from frame.world.up(self._number, Step.MARKET_DRIFTS, formats.market_drifts, terms)):
+            answer = centring(self._survey.gap, total.figures[0], min(1.0, votes.length_of(total.vote)))
             if slots:
-                drifts = _series(total).reshape(2, -1) * frame.whole - sum(
-                    b.corrector_drifts(self._gap) for b in self._in_market
-                )
+                drifts = _series(total).reshape(2, -1) * frame.whole - in_market
                 answer = np.append(self._market.markup_step(self._excess + answer @ drifts), answer)
         answer = yield from frame.world.down(Step.MARKUP_CORRECTOR, slots + 2, answer)
         weights = answer[-2:]
@@ -172,12 +175,10 @@ class Iteration:
         if self._connection:
             self._shortfall = self._shortfall - weights @ by_devices
             self._connection_drift = self._connection_drift + weights @ by_connection
-        to_boundary = yield from self._aim(Step.PRICE_CORRECTOR, weights)
+        return weights
 
-        terms = Terms(vote=votes.for_length(to_boundary))
-        total = yield from frame.world.up(self._number, Step.LENGTH_VOTE, frame.formats.length, terms)
-        answer = np.array([step_length(votes.length_of(total.vote))]) if total else None
-        return float((yield from frame.world.down(Step.LENGTH, 1, answer))[0])
+    def _drifts(self, blocks: list[Block]) -> Matrix:
+        return reduce(np.add, [block.corrector_drifts(self.gap) for block in blocks])
 
     def _aim(self, step: Step, weights: Vector | None) -> Talk[float]:
         """Down V^h: the step of λ. Returns the length at which one of this agent's blocks meets a bound."""
@@ -193,7 +194,7 @@ class Iteration:
                 connection_step if holding is Holding.CONNECTION else holding.price(self.price_step, self.markup_step)
             )
             assert own_step is not None
-            lengths.append(block.aim(own_step, None if weights is None else weights.dot(block.corrections(self._gap))))
+            lengths.append(block.aim(own_step, None if weights is None else weights))
         return min(lengths)
 
 

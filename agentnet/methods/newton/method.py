@@ -31,7 +31,8 @@ from agentnet.model.options import Options
 from agentnet.model.programme import Programme
 
 _CHECKPOINT_INTERVAL = 10
-_MARGIN = 10.0
+_MARGIN = 4.0
+_NEAR = 1e-2  # the gap, one step back, from which the error is worth measuring
 _MOST_ITERATIONS = 150  # for one path: more only wander in rounding
 _LEAST_GAP = 1e-26
 _TIE_BREAK_GAP = 1.0
@@ -47,13 +48,17 @@ class Decision(IntEnum):
 
 
 class Path(Struct):
-    """One run of the interior-point method: this agent's blocks, its microgrid's price λ and the market's mark-up μ."""
+    """One run of the interior-point method: this agent's blocks, its microgrid's price λ and the market's mark-up μ.
+
+    `length` is the last step's, and `gap` is the mean gap from which it was taken.
+    """
 
     iterates: dict[Holding, Iterate]
     price: Vector
     markup: Vector
     began_at: int = 0
     length: float = 0.0
+    gap: float = math.inf
 
 
 class State(Struct):
@@ -71,6 +76,7 @@ class Newton:
             raise InputError(f"{part.name} is infeasible by its own limits. Namely, {reason}")
         self._part, self._seat, self._options = part, seat, options
         self._settlement, self._formats = Settlement(part, options.tolerance), Formats(part)
+        self._can_waste = bool(self._settlement.wear().any())
         self._size = part.microgrid.power_scale(part.horizon)
         self._demand_length = max(float(np.linalg.norm(part.microgrid.demand)), self._settlement.error_scale)
         self.checkpoint_interval = _CHECKPOINT_INTERVAL
@@ -106,15 +112,15 @@ class Newton:
     def round(self) -> Talk[None]:
         progress, path = self.progress, self._path
         iteration = Iteration(self._frame, progress.round, path.price, path.markup)
-        yield from iteration.gather_microgrid()
-        error = self._own_error(iteration)
-        heard = yield from iteration.gather_market(self._survey(error), error)
+        error = yield from self._gather_microgrid(iteration)
+        heard = yield from iteration.gather_market(self._survey(), error)
         decision = yield from iteration.announce(self._decide(*heard, iteration) if heard else None)
         if self._options.record_path:
             progress.path.append(np.concatenate([self._blocks[Holding.DEVICE].power(), self._import()]))
 
         if decision == Decision.GO_ON:
             path.length = length = yield from iteration.predict_and_correct()
+            path.gap = iteration.gap
             for block in self._blocks.values():
                 block.advance(length)
             path.price += length * iteration.price_step
@@ -168,37 +174,43 @@ class Newton:
     def _tie(self, path: Path) -> float:
         return TIE * max(self._scales.price, float(np.abs(path.price).max()))
 
-    def _own_error(self, iteration: Iteration) -> float:
-        """The way left, as the gate will measure it, if all of this microgrid's blocks had as far to go."""
-        error_scale, tolerance = self._settlement.error_scale, self._options.tolerance
-        power = self._blocks[Holding.DEVICE].power()
-        traded = max(largest(self._import()), largest(power)) if Holding.CONNECTION in self._blocks else 0.0
-        length = max(self._demand_length, math.sqrt(power.dot(power)), traded) / math.sqrt(self._seat.cluster.size + 1)
-        errors = [iteration.imbalance / max(error_scale, 1e-6 * traded)]
-        for holding, block in self._blocks.items():
-            scale = self._market_scale() if holding in IN_MARKET else error_scale
-            stiffness = self._tie(self._path) / (tolerance * scale)
-            if self.state.tie_break:
-                stiffness = _TIE_BREAK_STIFFNESS * self._scales.price / scale
-            errors.append(block.unrest(stiffness) / (scale if holding in IN_MARKET else length))
-        return _MARGIN * max(errors)
+    def _gather_microgrid(self, iteration: Iteration) -> Talk[float]:
+        """Its root gets the microgrid's error, as the gate will measure it. Until the gap is small, that is 1."""
+        error_scale, own = self._settlement.error_scale, (0.0, 0.0)
+        if self._path.gap < _NEAR:
+            power = self._blocks[Holding.DEVICE].power()
+            own = self._squared_way(False, error_scale), float(power.dot(power))
+        summed = yield from iteration.gather_microgrid(own)
+        if summed is None or self._path.gap >= _NEAR:
+            return float(summed is not None)
+        way, schedule = map(math.sqrt, summed)
+        balance = iteration.imbalance / max(error_scale, 1e-6 * largest(self._import()))
+        return _MARGIN * max(way / max(self._demand_length, schedule), balance)
+
+    def _squared_way(self, in_market: bool, scale: float) -> float:
+        """Of the blocks in the market, or of all others."""
+        stiffness = self._tie(self._path) / (self._options.tolerance * scale)
+        if self.state.tie_break:
+            stiffness = _TIE_BREAK_STIFFNESS * self._scales.price / scale
+        return sum(b.squared_way(stiffness) for held, b in self._blocks.items() if (held in IN_MARKET) == in_market)
 
     def _market_scale(self) -> float:
         """The market must be right to the smallest microgrid's eye, as far as rounding allows."""
         return max(self._scales.smallest, 1e-7 * self._scales.whole)
 
-    def _survey(self, error: float) -> Survey:
-        blocks, is_at_rest = self._blocks.values(), error <= self._options.tolerance
-        is_wasteful = is_at_rest and self._settlement.is_wasteful(self._blocks[Holding.DEVICE].x)
-        on_reserve = is_at_rest and any(self._use_of(reserve).any() for reserve in _RESERVES)
+    def _survey(self) -> Survey:
+        blocks, is_near = self._blocks.values(), self._path.gap < _NEAR
+        is_wasteful = is_near and self._can_waste and self._settlement.is_wasteful(self._blocks[Holding.DEVICE].x)
+        on_reserve = is_near and any(self._use_of(held).any() for held in self._blocks if held in _RESERVES)
         return Survey(sum(block.gap() for block in blocks), sum(b.bounds for b in blocks), is_wasteful, on_reserve)
 
     def _decide(self, survey: Survey, error: float, iteration: Iteration) -> Decision:
         """At the root of W, which alone knows how the iterations are going."""
         progress, tolerance, gap = self.progress, self._options.tolerance, survey.mean_gap
-        error = max(error, _MARGIN * iteration.market_imbalance / self._market_scale())
+        in_market = max(iteration.market_imbalance, math.sqrt(self._squared_way(True, self._market_scale())))
+        error = max(error, min(1.0, _MARGIN * in_market / self._market_scale()))
         progress.history.append(Sample(progress.round, gap, error, self._path.length))
-        if error > tolerance or not progress.round:
+        if error > tolerance:
             is_stuck = 0 < gap < _LEAST_GAP or progress.round - self._path.began_at >= _MOST_ITERATIONS
             return Decision.STUCK if is_stuck else Decision.GO_ON
         if survey.on_reserve:

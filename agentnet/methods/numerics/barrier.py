@@ -9,11 +9,11 @@ import numpy as np
 from msgspec import Struct
 
 from agentnet.methods.numerics.newton_system import CoupledSystem, DiagonalSystem, row_units
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.programme import Programme
 
 _REGULARISATION = 1e-11  # of price / size: a step along a flat cost is finite
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY = 0.998
 FIRST_GAP = 100.0
 
 
@@ -25,7 +25,7 @@ class Iterate(Struct):
 
 
 def centring(gap: float, bend: float, predictor_length: float) -> Vector:
-    """Mehrotra's share of the gap to keep, and the share to close: the weights of the two `corrections`."""
+    """Mehrotra's share of the gap to keep, and the share to close: the weights of the two corrections."""
     kept = min(1.0, max(0.0, 1 - predictor_length + predictor_length**2 * bend / gap)) ** 3 if gap else 0.0
     return np.array([kept, 1 - kept])
 
@@ -58,6 +58,10 @@ class Barrier:
         self._limit = np.concatenate([region.lower[below], region.upper[above]])
         self._weights = price * np.sqrt(self.units * whole)
         self._weight = self._weights[self._variable]
+        self._per_weight = 1 / self._weight
+        self._in_two_rows = np.concatenate([self._variable, self._variable + size + self._rows])
+        self._pair_step = np.empty(2 * self.bounds)
+        self._slack_step, self._dual_step = self._pair_step.reshape(2, self.bounds)
         self._signs = np.array(programme.signs)[:, None]
 
     def start(self, gap: float = FIRST_GAP) -> Iterate:
@@ -86,33 +90,36 @@ class Barrier:
         self._stiffness = self._duals / self._slacks
         self.system.factorise(self._regular_curvature + np.bincount(self._variable, self._stiffness, self._size))
 
-    def push(self, products: Vector) -> Vector:
-        """The right side that moves the products s · z by these amounts."""
-        return np.bincount(self._variable, self._side * products / self._slacks, len(self._point))  # type: ignore[return-value]
+    def aim(self, price_step: Vector | float, weights: Vector | None = None) -> float:
+        """Find the predictor's step or, with the `weights` of the two corrections, the corrector's.
 
-    def corrections(self, gap: float) -> tuple[Vector, Vector]:
-        """The products at which the mean `gap` would stay, and those that would undo the predictor's second order."""
-        return gap * self._weight, -self._second_order
-
-    def aim(self, price_step: Vector | float, products: Vector | None = None) -> float:
-        """Find the step towards these products, or towards none. Returns the length at which it meets a bound."""
-        right_side = self.residual.copy() if products is None else self.residual + self.push(products)
+        Returns the length at which it meets a bound.
+        """
+        right_side = self.residual.copy() if weights is None else self.residual + weights.dot(self._pushes)
         self._earn(right_side, price_step)
         self.step = self.system.solve(right_side)
-        slack_step = self._side * self.step[self._variable]
-        dual_step = -self._duals - self._stiffness * slack_step
-        if products is not None:
-            dual_step += products / self._slacks
-        self._pair_step, self._second_order = np.concatenate([slack_step, dual_step]), slack_step * dual_step
-        return -1 / float((self._pair_step / self._pairs).min(initial=-0.5))
+        slack_step, dual_step = self._slack_step, self._dual_step
+        np.multiply(self._side, self.step[self._variable], slack_step)
+        np.multiply(self._stiffness, slack_step, dual_step)
+        dual_step += self._duals
+        np.subtract(0.0 if weights is None else weights.dot(self._corrections), dual_step, dual_step)
+        return -1 / float(np.minimum.reduce(self._pair_step / self._pairs, initial=-0.5))
+
+    def prepare_corrector(self, mean_gap: float) -> Matrix:
+        """The right sides of the two corrections: one keeps the gap, and one undoes the predictor's second order."""
+        self._second_order = self._slack_step * self._dual_step
+        self._corrections = np.array([mean_gap * self._weight, -self._second_order]) / self._slacks
+        pushes = np.bincount(self._in_two_rows, (self._side * self._corrections).ravel(), 2 * len(self._point))
+        self._pushes: Matrix = pushes.reshape(2, -1).astype(np.float64, copy=False)
+        return self._pushes
 
     def gap(self) -> float:
         """The sum of the products, each over its weight."""
-        return float((self._slacks / self._weight).dot(self._duals))
+        return float((self._slacks * self._duals).dot(self._per_weight))
 
     def gap_bend(self) -> float:
         """After a predictor step of length α, the gap is (1 − α) times what it was, plus α² times this."""
-        return float((self._second_order / self._weight).sum())
+        return float(self._second_order.dot(self._per_weight))
 
     def advance(self, length: float) -> None:
         self._point += length * self.step

@@ -37,6 +37,6 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
         predictor_length, gap = min(1.0, barrier.aim(0.0)), barrier.gap()
         if misfit <= _ACCURACY or 0 < gap < _LEAST_GAP:
             break
-        weights = centring(gap, barrier.gap_bend(), predictor_length)
-        barrier.advance(step_length(barrier.aim(0.0, weights.dot(barrier.corrections(gap / (barrier.bounds or 1))))))
+        barrier.prepare_corrector(gap / (barrier.bounds or 1))
+        barrier.advance(step_length(barrier.aim(0.0, centring(gap, barrier.gap_bend(), predictor_length))))
     return best[1][: programme.region.size], best[2]

@@ -113,9 +113,12 @@ class Exchange:
     def _talk_until_it_waits(self, talk: Talk[None]) -> None:
         payloads = None
         if self._awaited:
-            frames = [self._in_hand[name] for name in self._awaited.lengths]
-            payloads, self.steps = [frame.payload for frame in frames], self.steps + 1
-            self.hops = max([self.hops, *[frame.hops for frame in frames]])
+            payloads, self.steps = [], self.steps + 1
+            for name in self._awaited.lengths:
+                frame = self._in_hand[name]
+                payloads.append(frame.payload)
+                if frame.hops > self.hops:
+                    self.hops = frame.hops
             self._nudged.clear()
         request = talk.send(payloads)
         while type(request) is not Hear:
@@ -127,8 +130,9 @@ class Exchange:
                     del self._in_hand[name]
             request = talk.send(None)
         self._awaited, self._in_hand = request, self._heard[self.round, request.step]
-        for name in [name for name, early in self._in_hand.items() if not self._fits(early)]:
-            del self._in_hand[name]
+        for early in list(self._in_hand.values()):
+            if not self._fits(early):
+                del self._in_hand[early.sender]
 
     def _tell(self, step: int, payload: bytes, neighbours: Sequence[str]) -> None:
         fields = _ROUND_TAG, self._name, self.epoch, self.round, step, self.hops + 1, payload
