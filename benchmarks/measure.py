@@ -66,7 +66,7 @@ def command(*arguments, during=None, out=None, patch=None):
 
 
 def peak_megabytes(out):
-    """The highest mean PSS of about ten agents, spread over the game, sampled four times a second until the run ends."""
+    """The highest mean PSS of about ten agents, spread over the game, sampled until the run ends."""
     pids = [pid for name, pid in json.loads((out / "processes.json").read_bytes()).items() if "/" in name]
     sample, peak = pids[:: len(pids) // 10 + 1], 0.0
     with contextlib.suppress(psutil.Error):

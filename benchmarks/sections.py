@@ -21,7 +21,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 
 from agentnet.model.network import topologies
-from benchmarks import measure
+from benchmarks import measure, side_by_side
 from benchmarks.monotone import monotone
 from benchmarks.widened import widened
 from tests.support import cases, random_games, series_files, simulation
@@ -210,6 +210,7 @@ SECTIONS = {
     section.__name__.replace("_", "-"): section
     for section in (
         accuracy,
+        *side_by_side.SECTIONS,
         methods,
         start_up,
         scale,
