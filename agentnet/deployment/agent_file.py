@@ -10,6 +10,7 @@ from agentnet.files.documents import document_of
 from agentnet.files.game_file import read_layout, read_parts
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
+from agentnet.files.previous_result import read_previous
 from agentnet.files.scenario_file import read_market
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import ValueReader
@@ -71,7 +72,9 @@ def _read_device_part(top: Table, name: str, folder: Path) -> DevicePart:
     market, tables = read_market(top, values), top.named_tables("microgrid", "microgrid")
     if len(tables) != 1:
         raise InputError(f"{top.place}: has {len(tables)} [[microgrid]] tables. Give exactly one: the agent's own.")
-    grid, costs = MicrogridReader(top, values, [name.partition("/")[0]], device_name).read(tables[0])
+    grid, costs = MicrogridReader(values, read_previous(top, values), [name.partition("/")[0]], device_name).read(
+        tables[0]
+    )
     tables[0].refuse_unknown_keys()
     agents = [f"{grid.name}/{device.name}" for device in grid.devices]
     if name not in agents:

@@ -12,7 +12,8 @@ from agentnet.files.graph_tables import graph_document
 from agentnet.files.scenario_file import FORMAT
 from agentnet.model.general.game import GamePart, GeneralGame
 from agentnet.model.general.setting import GeneralSetting
-from agentnet.model.keys import Key
+from agentnet.model.keys import Amount, Key
+from agentnet.model.microgrid.devices import KINDS
 from agentnet.model.microgrid.devices.base import Coefficients
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
@@ -83,20 +84,25 @@ def _(scenario: Scenario) -> dict[str, Any]:
 def terms_document(horizon: Horizon, market: Market) -> dict[str, Any]:
     return {
         "horizon": msgspec.to_builtins(horizon),
-        "market": _values(market, market.KEYS),
+        "market": _values(market, market.KEYS) | ({"behaviour": market.behaviour} if market.behaviour else {}),
     }
 
 
 def microgrid_document(grid: Microgrid, costs: Mapping[str, Coefficients]) -> dict[str, Any]:
     """With the costs of the devices in `costs` only."""
     document: dict[str, Any] = {"name": grid.name, **_values(grid, grid.KEYS)}
-    for device in grid.devices:
-        entry = {"name": device.name, **costs.get(device.name, {}), **_values(device, device.LIMIT_KEYS)}
+    for device in (device for device in grid.devices if device.kind() in KINDS):
+        own = {key: _listed(value, key == "cost_points") for key, value in costs.get(device.name, {}).items()}
+        entry = {"name": device.name, **own, **_values(device, device.LIMIT_KEYS)}
         document.setdefault(device.kind(), []).append(entry)
     return document
 
 
 def _values(source: object, keys: Iterable[Key]) -> dict[str, Any]:
     """Limits that are not set are left out."""
-    values = {key.name: np.asarray(getattr(source, key.name)) for key in keys}
+    values = {key.name: np.asarray(value) for key in keys if (value := getattr(source, key.name)) is not None}
     return {name: value.tolist() for name, value in values.items() if np.isfinite(value).any()}
+
+
+def _listed(value: Amount, in_pairs: bool) -> Any:
+    return (np.reshape(value, (-1, 2)) if in_pairs else np.asarray(value)).tolist()

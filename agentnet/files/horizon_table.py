@@ -5,11 +5,13 @@ import datetime as dt
 import math
 import zoneinfo
 
-from agentnet.errors import suggestion
+from msgspec.structs import replace
+
+from agentnet.errors import InputError, suggestion
 from agentnet.files.sheets.stamps import read_stamps
 from agentnet.files.tables import Table
 from agentnet.model.keys import Key
-from agentnet.model.microgrid.horizon import Horizon, midnight
+from agentnet.model.microgrid.horizon import Horizon
 
 MAX_SLOTS = 10_000
 SLOT_MINUTES = Key("slot_minutes", "minutes", "Length of a slot", 60.0, least=1e-3, most=1e6)
@@ -18,14 +20,50 @@ SLOT_MINUTES = Key("slot_minutes", "minutes", "Length of a slot", 60.0, least=1e
 def read_horizon(top: Table) -> Horizon:
     problems_before, table = len(top.problems), top.table("horizon")
     minutes, date, timezone = table.number(SLOT_MINUTES), read_date(table), read_timezone(table)
-    if table.get("slots") is not None or "date" not in table.content:
-        slots = table.integer("slots", 1, MAX_SLOTS)
-    else:
-        slots = _slots_of_day(table, date, timezone, minutes) if date and not math.isnan(minutes) else 1
+    horizon = Horizon(1, minutes, date, timezone)
+    if (written := table.get("start")) is not None:
+        if "date" in table.content:
+            table.complain("has both date and start. Keep one.")
+        try:
+            horizon = starting_at(horizon, read_moment(written, "start"))
+        except InputError as error:
+            table.complain(str(error))
+    if table.get("slots") is not None or not {"date", "start"} & set(table.content):
+        horizon = replace(horizon, slots=table.integer("slots", 1, MAX_SLOTS))
+    elif horizon.day and not math.isnan(minutes):
+        horizon = replace(horizon, slots=_slots_of_day(table, horizon, horizon.day))
     table.refuse_unknown_keys()
     if len(top.problems) > problems_before:
         table.raise_problems()  # no series can be judged without it
-    return Horizon(slots, minutes, date, timezone)
+    return horizon
+
+
+def read_moment(written: object, key: str) -> dt.datetime:
+    try:
+        return dt.datetime.fromisoformat(str(written).strip())
+    except ValueError:
+        raise InputError(
+            f'{key} = "{str(written)[:40]}" is no date and time. Write it like "2025-01-27 18:00".'
+        ) from None
+
+
+def starting_at(horizon: Horizon, start: dt.datetime) -> Horizon:
+    """In one spelling, so that equal horizons have equal digests: an offset stays only where the clock repeats."""
+    if start.tzinfo and not horizon.timezone:
+        raise InputError(
+            'start has an offset from UTC. Give the horizon its timezone, like timezone = "Europe/Berlin".'
+        )
+    if horizon.timezone:
+        zone = zoneinfo.ZoneInfo(horizon.timezone)
+        local = (start if start.tzinfo else start.replace(tzinfo=zone)).astimezone(dt.UTC).astimezone(zone)
+        if not start.tzinfo and local.replace(tzinfo=None) != start:
+            raise InputError(
+                f"{start:%Y-%m-%d %H:%M} does not exist in {zone}, where the clocks went forward. Start later."
+            )
+        start = local.replace(tzinfo=dt.timezone(local.utcoffset() or dt.timedelta()) if local.fold else None, fold=0)
+    if start.time() == dt.time() and not start.tzinfo:
+        return replace(horizon, date=start.date(), start=None)
+    return replace(horizon, date=None, start=start)
 
 
 def read_date(table: Table) -> dt.date | None:
@@ -57,9 +95,10 @@ def read_timezone(table: Table) -> str | None:
         return None
 
 
-def _slots_of_day(table: Table, date: dt.date, timezone: str | None, minutes: float) -> int:
-    zone = zoneinfo.ZoneInfo(timezone) if timezone else dt.UTC
-    day = midnight(date + dt.timedelta(days=1), zone) - midnight(date, zone)
+def _slots_of_day(table: Table, horizon: Horizon, date: dt.date) -> int:
+    """Until the same time on the next day's clock."""
+    next_day = dt.datetime.combine(date + dt.timedelta(days=1), horizon.time_of_day)
+    day, minutes = dt.timedelta(hours=horizon.hours_until(next_day)), horizon.slot_minutes
     slots = day / dt.timedelta(minutes=minutes)
     if abs(slots - round(slots)) > 1e-6 or not 1 <= round(slots) <= MAX_SLOTS:
         table.complain(

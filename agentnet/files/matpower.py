@@ -30,21 +30,26 @@ def read_fleet(path: Path) -> list[tuple[int, dict[str, Any]]]:
                     f"{path}, line {cost_line}: {name} has {unsupported}. Give it a g² + b g + c (model 2)."
                 )
                 continue
-            a, b, c = ([0.0] * 3 + cost[_COEFFICIENTS : _COEFFICIENTS + int(cost[_COUNT])])[-3:]
-            fleet.append((line, {"name": name, "a": a, "b": b, "c": c, "min": unit[_PMIN], "max": unit[_PMAX]}))
+            fleet.append((line, {"name": name, **_cost_keys(cost), "min": unit[_PMIN], "max": unit[_PMAX]}))
     if problems:
         raise InputError(*problems)
     return fleet
 
 
-def _unsupported(cost: list[float]) -> str | None:
+def _cost_keys(cost: list[float]) -> dict[str, Any]:
+    count, terms = int(cost[_COUNT]), cost[_COEFFICIENTS:]
     if cost[_MODEL] == _PIECEWISE_LINEAR:
-        return "a piecewise linear cost (model 1), which is not supported"
-    if cost[_MODEL] != _POLYNOMIAL:
+        return {"cost_points": [terms[2 * n : 2 * n + 2] for n in range(count)]}
+    return dict(zip("abc", ([0.0] * 3 + terms[:count])[-3:], strict=True))
+
+
+def _unsupported(cost: list[float]) -> str | None:
+    if cost[_MODEL] not in (_PIECEWISE_LINEAR, _POLYNOMIAL):
         return f"the unknown cost model {cost[_MODEL]:g}"
-    if len(cost) <= _COUNT or cost[_COUNT] not in range(len(cost) - _COEFFICIENTS + 1):
+    numbers_each = 2 if cost[_MODEL] == _PIECEWISE_LINEAR else 1
+    if len(cost) <= _COUNT or cost[_COUNT] not in range((len(cost) - _COEFFICIENTS) // numbers_each + 1):
         return "fewer cost coefficients than it announces"
-    if any(cost[_COEFFICIENTS : _COEFFICIENTS + max(0, int(cost[_COUNT]) - 3)]):
+    if cost[_MODEL] == _POLYNOMIAL and any(cost[_COEFFICIENTS : _COEFFICIENTS + max(0, int(cost[_COUNT]) - 3)]):
         return f"a polynomial cost of degree {cost[_COUNT] - 1:g}, which is not supported"
     return None
 

@@ -1,76 +1,123 @@
 """A [[microgrid]] table: its constraints and, apart from them, its devices' costs."""
 
+import logging
 from collections.abc import Collection
-from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
 
 from agentnet.errors import InputError
 from agentnet.files.device_table import device_entries
-from agentnet.files.result_files import load_schedule
+from agentnet.files.previous_result import Previous
 from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
+from agentnet.files.vehicle_table import VEHICLE, as_battery
 from agentnet.model.microgrid.devices import KINDS, Device
 from agentnet.model.microgrid.devices.base import Coefficients
+from agentnet.model.microgrid.devices.battery import Battery
+from agentnet.model.microgrid.devices.meter import Meter
+from agentnet.model.microgrid.devices.store import Store
 from agentnet.model.microgrid.grid import Microgrid
+
+log = logging.getLogger(__name__)
+
+METER = "meter"
 
 
 class MicrogridReader:
-    """With `owner`, only that device has a cost. `top` may name a result whose batteries' energy is carried over."""
+    """With `owner`, only that device has a cost. A `previous` result gives the state to start from."""
 
-    def __init__(self, top: Table, values: ValueReader, names: Collection[str], owner: str | None = None) -> None:
-        self._values, self._names, self._owner = values, names, owner
-        self._carried, self._agents = _final_energies(top, values.folder), 0
+    def __init__(
+        self, values: ValueReader, previous: Previous | None, names: Collection[str], owner: str | None = None
+    ) -> None:
+        self._values, self._previous, self._names, self._owner = values, previous, names, owner
+        self._agents = 0
 
     def read(self, table: Table) -> tuple[Microgrid, dict[str, Coefficients]]:
         problems_before, name = len(table.problems), table.name()
-        series = self._values.read(table, Microgrid.KEYS, name)
+        terms, entries = self._values.read(table, Microgrid.KEYS, name), self._entries(table, name)
+        self._agents += len(entries) or 1
+        if self._agents > MAX_AGENTS:
+            raise InputError(f"{table.place}: brings the devices past the limit of {MAX_AGENTS}. Merge similar ones.")
+
+        costs: dict[str, Coefficients] = {} if entries else {METER: {}}
+        devices = tuple(self._device(KINDS[kind], entry, name, costs) for kind, entry in entries) or (Meter(METER),)
+        table.refuse_repeats("device", (device.name for device in devices))
+        grid = self._with_carried_peak(Microgrid(name, devices=devices, **terms), table)
+        for contradiction in grid.contradictions(self._values.horizon):
+            table.complain(contradiction)
+        return grid if len(table.problems) > problems_before else self._with_stores_eased(grid), costs
+
+    def _entries(self, table: Table, name: str) -> list[tuple[str, Table]]:
+        """In one order, wherever they were written."""
         entries = [(kind, entry) for kind in KINDS for entry in table.named_tables(kind, f"microgrid.{kind}")]
         if isinstance(table.content.get("devices"), dict):
             table.content = {**table.content, "devices": [table.content["devices"]]}
         for source in table.named_tables("devices", "microgrid.devices"):
             entries += device_entries(source, self._values.folder, name, self._names)
-        self._agents += len(entries)
-        if self._agents > MAX_AGENTS:
-            raise InputError(f"{table.place}: brings the devices past the limit of {MAX_AGENTS}. Merge similar ones.")
-        if not entries and len(table.problems) == problems_before:
-            table.complain(
-                "has no device, so no agent acts for it. Add one; for a bare load, a renewable with available = 0."
-            )
-
-        costs: dict[str, Coefficients] = {}
-        entries.sort(key=lambda entry: list(KINDS).index(entry[0]))  # one order, wherever they were written
-        devices = tuple(self._device(KINDS[kind], entry, name, costs) for kind, entry in entries)
-        table.refuse_repeats("device", (device.name for device in devices))
-        return Microgrid(name, devices=devices, **series), costs
+        for vehicle in table.named_tables(VEHICLE, f"microgrid.{VEHICLE}"):
+            entries += [(Battery.kind(), own) for own in [as_battery(vehicle, self._values, name)] if own]
+        return sorted(entries, key=lambda entry: list(KINDS).index(entry[0]))
 
     def _device(self, kind: type[Device], entry: Table, microgrid: str, costs: dict[str, Coefficients]) -> Device:
         name = entry.name()
         agent = f"{microgrid}/{name}"
-        if (energy := self._carried.get(agent)) is not None and kind.kind() == "battery":
-            entry.content = {**entry.content, "initial_energy": energy}
-        device = kind(name, **self._values.read(entry, kind.LIMIT_KEYS, agent))
+        if "cost_points" in entry.content and self._owner in (None, name):
+            entry.content = {"b": 0.0, **entry.content}
+        device = self._with_carried_state(kind(name, **self._values.read(entry, kind.LIMIT_KEYS, agent)), microgrid)
         if self._owner in (None, name):
-            costs[name] = self._values.read(entry, kind.COST_KEYS, agent)
-        elif given := [key.name for key in kind.COST_KEYS if entry.get(key.name) is not None]:
-            entry.complain(f"its cost is private to its own agent. Remove {', '.join(given)} from this file.")
-        for contradiction in device.contradictions():
+            given = self._values.read(entry, kind.COST_KEYS, agent)
+            costs[name] = {key: value for key, value in given.items() if value is not None}
+        elif private := [key.name for key in kind.COST_KEYS if entry.get(key.name) is not None]:
+            entry.complain(f"its cost is private to its own agent. Remove {', '.join(private)} from this file.")
+        if isinstance(device, Store) and "final_value" in costs.get(name, {}) and device.final_energy is None:
+            # The end is free. That is said as a limit, since the microgrid's other agents do not know the value.
+            device = replace(device, final_tolerance=2 * device.capacity)
+        for contradiction in device.contradictions(self._values.horizon):
             entry.complain(contradiction)
         entry.refuse_unknown_keys()
         return device
 
+    def _with_carried_state(self, device: Device, microgrid: str) -> Device:
+        if not self._previous or not (key := device.carried_key()):
+            return device
+        earlier = self._previous.device(microgrid, device.name, device.kind())
+        if earlier and (value := self._previous.state(earlier, key)) is not None:
+            return replace(device, **{key: value})
+        lack = "says nothing of the time before it for" if earlier else "has no"
+        log.warning(
+            'Note: previous_result %s %s "%s/%s", which starts from the scenario\'s own %s.',
+            *(lack, device.kind(), microgrid, device.name, key),
+        )
+        return device
 
-def _final_energies(top: Table, folder: Path) -> dict[str, float]:
-    if top.get("previous_result") is None:
-        return {}
-    try:
-        result = load_schedule(top.path("previous_result", "results/monday", folder))
-    except InputError as error:
-        top.complain(f"previous_result: {error}")
-        return {}
-    if not result.converged:
-        top.complain("previous_result did not converge, so its batteries' energies are not final. Run that day again.")
-    return {
-        f"{grid_name}/{name}": float(device.energy[-1])
-        for grid_name, grid in result.microgrids.items()
-        for name, device in grid.devices.items()
-        if device.energy is not None
-    }
+    def _with_carried_peak(self, grid: Microgrid, table: Table) -> Microgrid:
+        resets = table.choice("peak_resets", ("never", "monthly"), "never")
+        if not self._previous or not grid.demand_charge:
+            return grid
+        if resets == "monthly" and self._previous.is_of_an_earlier_month(self._values.horizon):
+            return replace(grid, peak_so_far=None)
+        if (peak := self._previous.peak(grid.name)) is None:
+            log.warning('Note: previous_result has no peak for "%s", which starts from its peak_so_far.', grid.name)
+            return grid
+        return replace(grid, peak_so_far=peak if self._previous.passed else grid.peak_so_far)
+
+    def _with_stores_eased(self, grid: Microgrid) -> Microgrid:
+        """A store that starts outside its band may stay so only until the microgrid can have brought it back."""
+        horizon, devices = self._values.horizon, list(grid.devices)
+        ranges = [device.power_range(horizon) for device in devices if not isinstance(device, Store)]
+        least, most = np.reshape(ranges, (-1, 2, horizon.slots)).sum(axis=0)
+        # Whatever is stored elsewhere is not counted on, and heat pumps are left what they need.
+        needs = sum(d.steady_draw(horizon) for d in devices if isinstance(d, Store))
+        spare, room = grid.import_max + most - grid.demand - needs, grid.export_max + grid.demand - least
+        for place, device in enumerate(devices):
+            if isinstance(device, Store):
+                own = device.steady_draw(horizon)
+                devices[place], power = device.eased_into_band(horizon, spare + own, room)
+                if devices[place] is not device:
+                    spare, room = spare + np.minimum(power + own, 0), room - np.maximum(power, 0)
+                    log.warning(
+                        "Note: %s/%s starts at %g, outside its band, and is brought back as fast as it can be.",
+                        *(grid.name, device.name, device.initial_energy),
+                    )
+        return replace(grid, devices=tuple(devices))

@@ -8,9 +8,10 @@ from agentnet.files.game_file import parse_game
 from agentnet.files.graph_tables import read_graph, read_roster
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
+from agentnet.files.previous_result import Previous, read_previous
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.values import Provenance, ValueReader
-from agentnet.model.microgrid.market import Market
+from agentnet.model.microgrid.market import BEHAVIOURS, Market
 from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Cluster
@@ -52,10 +53,17 @@ def parse_scenario(
     if "cluster" in document:
         return parse_game(top, path)
     values = ValueReader(path.parent, read_horizon(top))
+    scenario = read_scenario(top, path.stem, values, read_previous(top, values))
+    if provenance is not None:
+        provenance += values.provenance
+    return scenario
+
+
+def read_scenario(top: Table, name: str, values: ValueReader, previous: Previous | None) -> Scenario:
     market, tables = read_market(top, values), top.named_tables("microgrid", "microgrid")
     if not tables:
-        top.complain("has no microgrid. Add a [[microgrid]] table with a name, a demand and a device.")
-    reader = MicrogridReader(top, values, [Table(table.content, "").name() for table in tables])
+        top.complain("has no microgrid. Add a [[microgrid]] table with a name and a demand.")
+    reader = MicrogridReader(values, previous, [Table(table.content, "").name() for table in tables])
 
     microgrids, clusters, coefficients = [], [], {}
     for table in tables:
@@ -68,9 +76,7 @@ def parse_scenario(
     roster, units = read_roster(top, clusters), read_units(top)
     top.refuse_unknown_keys()
     top.raise_problems()
-    if provenance is not None:
-        provenance += values.provenance
-    return Scenario(path.stem, values.horizon, market, tuple(microgrids), coefficients, roster, units)
+    return Scenario(name, values.horizon, market, tuple(microgrids), coefficients, roster, units)
 
 
 def read_units(top: Table) -> Units:
@@ -84,6 +90,7 @@ def read_units(top: Table) -> Units:
 
 def read_market(top: Table, values: ValueReader) -> Market:
     table = top.table("market")
-    market = Market(**values.read(table, Market.KEYS, "market"))
+    behaviour = table.choice("behaviour", BEHAVIOURS, "nash")
+    market = Market(**values.read(table, Market.KEYS, "market"), behaviour=None if behaviour == "nash" else behaviour)
     table.refuse_unknown_keys()
     return market

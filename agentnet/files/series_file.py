@@ -99,7 +99,7 @@ class SeriesFiles:
 def _read_timing(table: Table, horizon: Horizon) -> Timing:
     written = table.content.get("date")
     if isinstance(written, str) and written.startswith("--"):  # a day of a typical year
-        year = horizon.date.year if horizon.date else LEAP_YEAR
+        year = horizon.day.year if horizon.day else LEAP_YEAR
         table.content = {**table.content, "date": f"{year}{written[1:]}"}
     stamp, order = (
         table.optional_choice("stamp", ("start", "end")),

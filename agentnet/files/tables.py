@@ -19,6 +19,7 @@ MAX_TOML_BYTES = 32 * 2**20
 MAX_MAGNITUDE = 1e30
 MAX_AGENTS = 2_000
 MAX_NAME_LENGTH = 64
+_YES, _NO = ("true", "yes", "1", "1.0"), ("false", "no", "0", "0.0")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -126,6 +127,13 @@ class Table:
     def optional_choice(self, key: str, choices: Collection[str]) -> str:
         """Empty if the key is not given."""
         return "" if self.get(key) is None else self.choice(key, choices, "")
+
+    def flag(self, key: str) -> bool:
+        """A table of devices has text or a number where TOML has true or false."""
+        value = self.get(key, False)
+        if (word := str(value).strip().lower()) not in (*_YES, *_NO):
+            self.complain(f"{key} is {repr(value)[:40]}. Write true or false, without quotes.")
+        return word in _YES
 
     def path(self, key: str, example: str, folder: Path) -> Path:
         if not (text := self.text(key, example)).replace("\xa0", " ").isprintable():

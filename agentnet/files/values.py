@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agentnet.errors import InputError
+from agentnet.files.cost_points import read_cost_points
 from agentnet.files.series_file import SeriesFiles
 from agentnet.files.sheets.numbers import is_number
 from agentnet.files.tables import Table
 from agentnet.model.arrays import Vector
-from agentnet.model.keys import Key
+from agentnet.model.keys import FLAG, POINTS, Key, as_amount
 from agentnet.model.microgrid.horizon import Horizon
 
 
@@ -21,6 +22,10 @@ class Provenance(NamedTuple):
     key: Key
     origin: str
     values: Vector
+
+
+class Slots(list[float]):
+    """A series that was made for this very horizon, and not written by the user."""
 
 
 class ValueReader:
@@ -32,7 +37,19 @@ class ValueReader:
         self._files = SeriesFiles(folder, horizon)
 
     def read(self, table: Table, keys: Iterable[Key], owner: str) -> dict[str, Any]:
-        return {key.name: self._series(table, key, owner) if key.series else table.number(key) for key in keys}
+        return {key.name: self._value(table, key, owner) for key in keys}
+
+    def _value(self, table: Table, key: Key, owner: str) -> Any:
+        if key.unless_given and table.get(key.name) is None:
+            return None
+        if key.unit == FLAG:
+            return table.flag(key.name) or None
+        if key.unit == POINTS:
+            return read_cost_points(table, key.name)
+        if not key.series:
+            return table.number(key)
+        values = self._series(table, key, owner)
+        return as_amount(values) if key.compact else values
 
     def _series(self, table: Table, key: Key, owner: str) -> Vector:
         given, slots, origin = table.get(key.name, key.default), self.horizon.slots, "a list"
@@ -43,6 +60,8 @@ class ValueReader:
             given, origin = self._from_file(table, key, given)
             if not origin:
                 return values
+        elif isinstance(given, list) and not isinstance(given, Slots):
+            given = self._from_list(given)
         if isinstance(given, str) and not is_number(given):
             table.complain(
                 f'{key.name} is text. For a file, write {key.name} = {{ file = "load.csv", column = "kW" }}.'
@@ -60,6 +79,9 @@ class ValueReader:
         if origin:
             self.provenance.append(Provenance(owner, key, origin, values))
         return values
+
+    def _from_list(self, given: list[Any]) -> list[Any]:
+        return given
 
     def _from_file(self, table: Table, key: Key, content: dict[str, Any]) -> tuple[list[float], str]:
         own = Table(content, f"{table.place}, {key.name}", table.problems)

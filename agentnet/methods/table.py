@@ -39,6 +39,8 @@ class Entry:
 
 
 _SHARED_LIMITS = frozenset({"total_import_max", "total_export_max"})
+_CONNECTION = frozenset({"import_tariff", "export_tariff", "demand_charge", "lost_load_price"})
+_EVERYTHING = _SHARED_LIMITS | _CONNECTION | {"behaviour", "final_value", "cost_points", "one_way"}
 _NO_EXTREMES = "Leave out any limit that is only a huge number, check the costs for extremes, or raise --tol."
 _USE_NEWTON = "Use --method newton, which tells nearly equal costs apart far sooner."
 _RESCALE = "Rescale the variables so that the costs are about equally steep in all directions."
@@ -49,7 +51,7 @@ _AMONG_AGENTS = (
     Entry(
         "newton",
         {"microgrid": "newton.method:Newton"},
-        _SHARED_LIMITS,
+        _EVERYTHING,
         default_up_to=288,
         finds_infeasibility=True,
         rounds_are="iterations",
@@ -58,7 +60,7 @@ _AMONG_AGENTS = (
     Entry(
         "price-consensus",
         {"microgrid": "price_consensus.method:PriceConsensus"},
-        _SHARED_LIMITS,
+        _SHARED_LIMITS | {"behaviour", "final_value"},
         if_diverged="Prices rose without end, so the limits cannot all be met.",
         if_stuck={"microgrid": _USE_NEWTON},
     ),
@@ -74,7 +76,7 @@ _CENTRAL = (
     Entry(
         "potential",
         {"microgrid": "central.potential:solve_potential"},
-        _SHARED_LIMITS,
+        _EVERYTHING,
         if_stuck={"microgrid": _NO_EXTREMES},
     ),
     Entry(

@@ -1,11 +1,20 @@
 """A convex programme that meets the rest of a game only through its power."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Indices, Mask, Sparse, Vector
 from agentnet.model.polyhedron import Polyhedron
+
+
+class Hinges(NamedTuple):
+    """Variables that stand for max(0, what some rows exceed), by the row and the variable that it bounds."""
+
+    rows: Indices
+    variables: Indices
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Programme:
     linear: Vector
     constant: float = 0.0
     signs: tuple[float, ...] = (1.0,)
+    hinges: tuple[Hinges, ...] = ()
 
     @property
     def decisions(self) -> int:
@@ -29,6 +39,40 @@ class Programme:
     @property
     def slots(self) -> int:
         return self.decisions // len(self.signs)
+
+    def with_hinges(self, terms: Sparse, knees: Vector, costs: Vector, reach: float) -> Self:
+        """Adds Σ cost · max(0, term · decisions − knee). With one cost, only the greatest of the excesses counts.
+
+        No excess passes `reach`. A bound beyond it is never met, and keeps the regret's bound finite.
+        """
+        region, count, rows = self.region, len(costs), np.arange(len(knees))
+        own = rows if count == len(knees) else np.zeros_like(rows)
+        wider = Polyhedron.product([region, Polyhedron.box(np.zeros(count), np.full(count, 2 * reach))])
+        between = sparse.csr_matrix((len(knees), region.size - self.decisions))
+        excess = sparse.csr_matrix((-np.ones(len(knees)), (rows, own)), (len(knees), count))
+        wider = wider.with_rows(sparse.hstack([terms, between, excess]), np.full(len(knees), -np.inf), knees)
+        return replace(
+            self,
+            region=replace(wider, strategy=region.strategy),
+            curvature=np.concatenate([self.curvature, np.zeros(count)]),
+            linear=np.concatenate([self.linear, costs]),
+            hinges=(*self.hinges, Hinges(len(region.row_lower) + rows, region.size + own)),
+        )
+
+    def completed(self, decisions: Vector) -> Vector:
+        """All variables of a programme that has none but its decisions and its hinges."""
+        x = self.region.padded(decisions)
+        excess = self.region.rows @ x - self.region.row_upper if self.hinges else x
+        for hinges in self.hinges:
+            np.maximum.at(x, hinges.variables, excess[hinges.rows])
+        return x
+
+    def with_closed(self, is_closed: Mask | None) -> Self:
+        """The same, with these variables held at their lower bounds."""
+        if is_closed is None:
+            return self
+        region = self.region
+        return replace(self, region=replace(region, upper=np.where(is_closed, region.lower, region.upper)))
 
     def cost(self, x: Vector) -> float:
         return float((self.curvature * x / 2 + self.linear) @ x + self.constant)

@@ -12,6 +12,7 @@ from rich.text import Text
 from agentnet.files.values import Provenance
 from agentnet.methods.central.monotonicity import monotonicity
 from agentnet.model.general.game import CustomCost, GeneralGame
+from agentnet.model.keys import Amount
 from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.network.graphs import Graph
 from agentnet.model.network.roster import Roster
@@ -49,7 +50,9 @@ def _(game: GeneralGame, console: Console, provenance: Sequence[Provenance]) -> 
 @_describe.register
 def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) -> None:
     horizon, units = scenario.horizon, scenario.units
-    day = f" from {horizon.date}" * bool(horizon.date) + f" in {horizon.timezone}" * bool(horizon.timezone)
+    day = f" from {horizon.start or horizon.date}" * bool(horizon.day) + f" in {horizon.timezone}" * bool(
+        horizon.timezone
+    )
     slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}"
     console.print(f"{scenario.name}: {slots}; slope {scenario.market.slope:g}")
 
@@ -64,7 +67,7 @@ def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) ->
         for device in grid.devices:
             least, most = device.power_range(horizon)
             name = f"{grid.name}/{device.name}"
-            cost = ", ".join(f"{key} {value:g}" for key, value in scenario.coefficients[name].items())
+            cost = ", ".join(f"{key} {_in_short(value)}" for key, value in scenario.coefficients[name].items())
             devices.append([name, device.kind(), cost, amount(least.min()), amount(most.max())])
     _print_table(
         console, ["device", "kind", "cost"], [with_unit(word, units.power) for word in ("least", "most")], devices
@@ -72,6 +75,10 @@ def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) ->
     _print_graphs(console, scenario.roster)
     kinds = Counter(kind for _, kind, *_ in devices)
     console.print(f"\nFeasible, with {len(devices)} agents ({', '.join(f'{k}: {n}' for k, n in kinds.items())}).")
+
+
+def _in_short(value: Amount) -> str:
+    return f"{min(value):g} to {max(value):g}" if isinstance(value, tuple) else f"{value:g}"
 
 
 def _print_graphs(console: Console, roster: Roster) -> None:

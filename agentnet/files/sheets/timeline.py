@@ -17,7 +17,7 @@ from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.sheet import Row, Sheet
 from agentnet.files.sheets.stamps import DAY, Day
 from agentnet.files.sheets.timed_rows import TimedRow
-from agentnet.model.microgrid.horizon import Horizon, midnight
+from agentnet.model.microgrid.horizon import Horizon, instant
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 LEAP_YEAR = 2000  # stands in where a file and a scenario both name no year
@@ -47,15 +47,17 @@ class Timeline:
         own_name, name = timing.timezone or horizon.timezone, horizon.timezone or timing.timezone
         self._file_zone, self._zone = (ZoneInfo(zone) if zone else None for zone in (own_name, name))
         self._seconds = round(60 * horizon.slots * horizon.slot_minutes)
-        wanted = timing.date or horizon.date
+        wanted = timing.date or horizon.day
         self._dates = self._read_dates(wanted)
         self.date = wanted or self._only_date()
-        self.start = self._midnight(self.date)
+        self._time_of_day, begins = horizon.time_of_day, horizon.clock(0)
+        is_exact = begins and begins.tzinfo and self.date == horizon.day  # its clock time may occur twice
+        self.start = round(begins.timestamp()) if begins and is_exact else self._start_on(self.date)
         self._require_same_length(horizon)
 
     def spans(self) -> list[Span]:
         """In order, from one that holds the horizon's start to one that holds its end."""
-        days = range(-_MARGIN_DAYS, self._seconds // DAY + _MARGIN_DAYS + 1)
+        days = range(-_MARGIN_DAYS, self._seconds // DAY + _MARGIN_DAYS + 2)
         near = {day: date for day, date in self._dates.items() if (date - self.date).days in days}
         rows = [timed for timed in self._timed if timed.stamp.day in near]
         walls = [(near[t.stamp.day] - _EPOCH.date()).days * DAY + (t.stamp.seconds or 0) for t in rows]
@@ -115,18 +117,18 @@ class Timeline:
 
     def _require_same_length(self, horizon: Horizon) -> None:
         def length(date: dt.date) -> int:
-            return self._midnight(date + dt.timedelta(days=1)) - self._midnight(date)
+            return self._start_on(date + dt.timedelta(days=1)) - self._start_on(date)
 
-        ours, theirs = length(horizon.date) if horizon.date and horizon.timezone else DAY, length(self.date)
-        if horizon.date and theirs not in (ours, self._seconds):
+        ours, theirs = length(horizon.day) if horizon.day and horizon.timezone else DAY, length(self.date)
+        if horizon.day and theirs not in (ours, self._seconds):
             lengths = f"{self.date} has {theirs / 3600:g} hours and the horizon's day has {ours / 3600:g}"
             remedy = "Choose another date." if horizon.timezone else "Give the horizon the timezone."
             raise self._sheet.error(None, f"{lengths}, so their clocks do not line up. {remedy}")
 
     def _step(self, rows: Sequence[TimedRow], walls: Sequence[int]) -> int:
         """The usual length of a row in the horizon itself, since a file's resolution may change along the way."""
-        midnight_wall = (self.date - _EPOCH.date()).days * DAY
-        inside = [n for n, wall in enumerate(walls) if 0 <= wall - midnight_wall <= self._seconds]
+        first_wall = (dt.datetime.combine(self.date, self._time_of_day) - _EPOCH).total_seconds()
+        inside = [n for n, wall in enumerate(walls) if 0 <= wall - first_wall <= self._seconds]
         chosen = inside if len(inside) > 1 else range(len(walls))
         lengths = [length for n in chosen if (length := rows[n].length)]
         lengths = lengths or [later - earlier for earlier, later in pairwise(sorted({walls[n] for n in chosen}))]
@@ -198,11 +200,11 @@ class Timeline:
         first, second = (self._file_zone.utcoffset(moment.replace(fold=fold)) or dt.timedelta() for fold in (0, 1))
         return round((second if is_repeat else first).total_seconds()), first >= second
 
-    def _midnight(self, date: dt.date) -> int:
-        return round(midnight(date, self._zone or dt.UTC).timestamp())
+    def _start_on(self, date: dt.date) -> int:
+        return round(instant(date, self._time_of_day, self._zone or dt.UTC).timestamp())
 
-    def _clock(self, instant: int) -> str:
-        return f"{dt.datetime.fromtimestamp(instant, self._zone or dt.UTC):%Y-%m-%d %H:%M}"
+    def _clock(self, moment: int) -> str:
+        return f"{dt.datetime.fromtimestamp(moment, self._zone or dt.UTC):%Y-%m-%d %H:%M}"
 
 
 def _run_past_midnight(walls: list[int]) -> list[int]:

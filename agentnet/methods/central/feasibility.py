@@ -8,6 +8,7 @@ from scipy import sparse
 from agentnet.errors import listed
 from agentnet.methods.numerics.path_following import follow_path
 from agentnet.model.arrays import Vector
+from agentnet.model.microgrid.devices.generator import Generator
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.scenario import Scenario
@@ -29,27 +30,32 @@ def microgrid_problems(grid: Microgrid, horizon: Horizon) -> list[str]:
 
 
 def _slot_by_slot(grid: Microgrid, horizon: Horizon) -> list[str]:
-    least, most = np.sum([device.power_range(horizon) for device in grid.devices], axis=0)
+    least, most = grid.supply_range(horizon)
     noise, problems = _NEGLIGIBLE * grid.power_scale(horizon), []
     if (short := grid.demand - most - grid.import_max).max() > noise:
         slot = int(short.argmax())
         problems.append(
             f"infeasible in {_when(short, noise, horizon)}: short by {short[slot]:g}. Demand is {grid.demand[slot]:g}, "
             f"but the devices give {most[slot]:g} at most and import_max is {grid.import_max[slot]:g}. "
-            "Raise one of those limits, or check the demand's unit."
+            f"Raise {_undersized(grid)}, set a lost_load_price, or check the demand's unit."
         )
     if (excess := least - grid.demand - grid.export_max).max() > noise:
         slot = int(excess.argmax())
         problems.append(
             f"infeasible in {_when(excess, noise, horizon)}: over by {excess[slot]:g}. The generators' min, less all "
-            f"charging, is {least[slot]:g}, but demand is {grid.demand[slot]:g} and export_max is "
+            f"charging and loads, is {least[slot]:g}, but demand is {grid.demand[slot]:g} and export_max is "
             f"{grid.export_max[slot]:g}. Lower a min, or raise export_max."
         )
     return problems
 
 
+def _undersized(grid: Microgrid) -> str:
+    generators = [f'"{device.name}"' for device in grid.devices if isinstance(device, Generator)]
+    return f"import_max or the max of {listed(generators)}" if generators else "import_max"
+
+
 def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
-    least, most = np.sum([device.power_range(horizon) for device in grid.devices], axis=0)
+    least, most = grid.supply_range(horizon)
     if (grid.demand - least <= grid.import_max).all() and (most - grid.demand <= grid.export_max).all():
         return []  # the grid can make up for whatever the devices do
     scale, slots = grid.power_scale(horizon), horizon.slots
@@ -57,12 +63,13 @@ def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
     short, excess, multipliers = _least_imbalance(region, np.full(region.size, scale), slots)
     if max(short.max(), excess.max()) <= _NEGLIGIBLE * scale:
         return []
-    ends = np.cumsum([len(device.feasible_set(horizon).row_lower) for device in grid.devices])
-    binding = [
-        f'{" and ".join(keys)} of "{device.name}"'
-        for device, own in zip(grid.devices, np.split(multipliers, ends), strict=False)
-        if (keys := device.binding_keys(own, horizon))
-    ]
+    binding, first_row, first_variable, reduced_costs = [], 0, slots, region.rows.T @ multipliers
+    for device in grid.devices:
+        rows, size = device.feasible_set(horizon).rows.shape
+        own = multipliers[first_row : first_row + rows], reduced_costs[first_variable : first_variable + size]
+        if keys := device.binding_keys(*own, horizon):
+            binding.append(f'{" and ".join(keys)} of "{device.name}"')
+        first_row, first_variable = first_row + rows, first_variable + size
     return [
         f"infeasible in {_when(miss, _NEGLIGIBLE * scale, horizon)}: {word} by {miss.max():g}, and by an energy of "
         f"{horizon.hours * miss.sum():g} in all. Each slot could be met alone, but not one after another. "

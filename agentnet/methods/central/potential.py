@@ -1,14 +1,15 @@
 """The equilibrium of a microgrid game, computed in one place from everyone's data."""
 
 import time
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from agentnet.methods.numerics.path_following import follow_path
-from agentnet.methods.settlement.device import Answer, Settlement
+from agentnet.methods.settlement.device import Answer, ConnectionShare, Settlement
 from agentnet.methods.settlement.evidence import TIE
-from agentnet.model.arrays import Sparse, Vector
+from agentnet.model.arrays import Mask, Sparse, Vector
 from agentnet.model.ledger import Ending, Outcome, tally
 from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.options import Options
@@ -16,30 +17,44 @@ from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
 
 
-def solve_potential(scenario: Scenario, options: Options) -> Outcome:
-    """Minimise the game's potential: Σ device costs + Σ_t [base·P + (q/2) P² + (q/2) Σ_h p_h²], P = Σ_h p_h."""
+def solve_potential(scenario: Scenario, options: Options, given: Mapping[str, Programme] | None = None) -> Outcome:
+    """Minimise the game's potential. Any programmes that are `given` take the place of their devices' own."""
     began, parts = time.perf_counter(), scenario.parts()
-    settlements = {name: Settlement(part, options.tolerance) for name, part in parts.items()}
-    potential = Potential(scenario, {name: settlement.programme for name, settlement in settlements.items()})
-    potential.minimise()
-    if any(settlement.is_wasteful(potential.answer(name).decisions) for name, settlement in settlements.items()):
-        potential.break_ties({name: settlement.wear() for name, settlement in settlements.items()})
-    answers = {name: potential.answer(name) for name in parts}
+    settlements = {name: Settlement(part, options.tolerance, (given or {}).get(name)) for name, part in parts.items()}
+    potential, closed = _minimise(scenario, settlements)
+    answers = {name: potential.answer(name)._replace(closed=closed.get(name)) for name in parts}
     seconds = time.perf_counter() - began
 
     contributions, congestion_share = {}, potential.congestion_price() / len(parts)
     for name, part in parts.items():
-        grid, is_first = part.microgrid.name, part.device_name == part.members[0]
-        bought = potential.answer(grid).decisions * is_first
+        grid, share = part.microgrid.name, ConnectionShare(np.zeros(scenario.horizon.slots))
+        if part.device_name == part.members[0]:
+            share = potential.connection(grid)
         contributions[name] = settlements[name].contribution(
-            answers[name], potential.price(grid), bought, congestion_share
+            answers[name], potential.price(grid), share, congestion_share
         )
     totals = tally(scenario.roster, contributions)
     figures = {name: settlements[name].figures(answers[name], totals[p.microgrid.name]) for name, p in parts.items()}
     return Outcome(Ending.CONVERGED, 0, seconds, [], contributions, figures, {})
 
 
-_TOTAL = "/"  # no microgrid or device can have this name
+def _minimise(scenario: Scenario, settlements: Mapping[str, Settlement]) -> tuple["Potential", dict[str, Mask]]:
+    """With the directions that one-way batteries were denied. Each pass closes more of them, or is the last."""
+    closed: dict[str, Mask] = {}
+    while True:
+        programmes = {name: own.programme.with_closed(closed.get(name)) for name, own in settlements.items()}
+        potential = Potential(scenario, programmes)
+        potential.minimise()
+        if not any(own.is_wasteful(potential.answer(name).decisions) for name, own in settlements.items()):
+            return potential, closed
+        potential.break_ties({name: own.wear() for name, own in settlements.items()})
+        wanted = {name: own.to_close(potential.answer(name).decisions) for name, own in settlements.items()}
+        if not (more := {name: mask | closed.get(name, False) for name, mask in wanted.items() if mask.any()}):
+            return potential, closed
+        closed |= more
+
+
+_TOTAL, _LOST_LOAD = "/", "//"  # no microgrid or device can have such a name
 
 
 class Potential:
@@ -57,6 +72,8 @@ class Potential:
         for grid, cluster in zip(grids, scenario.roster.clusters, strict=True):
             own = {grid.name: grid.connection(market, scenario.horizon)}
             own |= {name: devices[name] for name in cluster.agents}
+            if lost_load := grid.lost_load():
+                own[grid.name + _LOST_LOAD] = lost_load
             blocks |= own
             sizes |= dict.fromkeys(own, grid.power_scale(scenario.horizon))
             balances[grid.name] = sparse.hstack([_power_rows(block) for block in own.values()])
@@ -93,6 +110,10 @@ class Potential:
 
     def answer(self, name: str) -> Answer:
         return Answer(self._x[self._variables[name]], self._multipliers[self._rows[name]], self.typical_price)
+
+    def connection(self, microgrid: str) -> ConnectionShare:
+        own, lost = self.answer(microgrid), self._variables.get(microgrid + _LOST_LOAD)
+        return ConnectionShare(own.decisions[: len(self.price(microgrid))], lost and self._x[lost], own.multipliers)
 
     def price(self, microgrid: str) -> Vector:
         return -self._multipliers[self._prices[microgrid]]

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from agentnet.methods.gradient_tracking.answer_check import Tracked
 from agentnet.methods.numerics.qp import RepeatedQp
-from agentnet.methods.settlement.device import Answer, Settlement
+from agentnet.methods.settlement.device import Answer, ConnectionShare, Settlement
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
 from agentnet.model.microgrid.grid import Microgrid
@@ -92,7 +92,7 @@ class MicrogridPlayer:
         nothing = np.zeros(len(price))
         cluster = {"import": joint[self._own_import], "internal_price": price}
         totals = Totals(
-            cluster | dict.fromkeys(("surplus", "free_to_curtail"), nothing),
+            cluster | dict.fromkeys(("surplus", "unserved", "free_to_curtail"), nothing),
             {"import": imports.sum(axis=0), "congestion_price": nothing},
         )
         length = max(float(np.linalg.norm(self._part.microgrid.demand)), self._settlement.error_scale)
@@ -106,7 +106,9 @@ class MicrogridPlayer:
 
     def contribution(self, joint: Vector, step: float) -> Contribution:
         self._answer, price = self._answer_at(joint, step)
-        contribution = self._settlement.contribution(self._answer, price, self._import_share(joint), 0 * price)
+        contribution = self._settlement.contribution(
+            self._answer, price, ConnectionShare(self._import_share(joint)), 0 * price
+        )
         # Where multipliers are not unique, the agents' may differ. The mean price goes with their mean.
         contribution.cluster["multipliers"] = self._multipliers(step) / self._members
         return contribution

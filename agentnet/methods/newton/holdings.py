@@ -14,13 +14,14 @@ _MARKET_GIVES_FIRST = 0.1  # of the penalty, so that a microgrid is blamed only 
 
 
 class Holding(StrEnum):
-    """Every agent has its DEVICE. A microgrid's root has its CONNECTION, and the root of W the TOTAL import.
+    """Every agent has its DEVICE. A microgrid's root has its CONNECTION and any LOST_LOAD, and W's the TOTAL import.
 
     A root also has a reserve that can close its balance, at a penalty, where limits might keep it open. So the
     iterations always come to rest, and a reserve that is then in use shows that the game is infeasible.
     """
 
     DEVICE = "device"
+    LOST_LOAD = "lost load"
     RESERVE = "reserve"
     CONNECTION = "connection"
     TOTAL = "total"
@@ -32,7 +33,7 @@ class Holding(StrEnum):
         return internal - markup if self is Holding.CONNECTION else markup
 
 
-IN_MICROGRID = (Holding.DEVICE, Holding.RESERVE)
+IN_MICROGRID = (Holding.DEVICE, Holding.LOST_LOAD, Holding.RESERVE)
 IN_MARKET = (Holding.TOTAL, Holding.MARKET_RESERVE)
 
 
@@ -40,6 +41,8 @@ def held_programmes(part: DevicePart, device: Programme, seat: Seat, penalty: fl
     market, grid, programmes = part.market, part.microgrid, {Holding.DEVICE: device}
     if seat.cluster.parent is None:
         programmes[Holding.CONNECTION] = grid.connection(market, part.horizon)
+        if lost_load := grid.lost_load():
+            programmes[Holding.LOST_LOAD] = lost_load
         if np.isfinite([grid.import_max, grid.export_max]).any():
             programmes[Holding.RESERVE] = _reserve(part.horizon.slots, penalty)
     if seat.is_speaker and market.couples_microgrids:

@@ -40,11 +40,12 @@ class Step(IntEnum):
 
 
 class Survey(NamedTuple):
-    """The figures that ride on the first trip over W. The last two count agents."""
+    """The figures that ride on the first trip over W. The last three count agents."""
 
     gap: float
     bounds: float
     wasteful: float
+    two_way: float
     on_reserve: float
 
     @property

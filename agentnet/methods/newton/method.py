@@ -21,9 +21,9 @@ from agentnet.methods.newton.holdings import IN_MARKET, Holding, held_programmes
 from agentnet.methods.newton.iteration import Formats, Frame, Iteration, Step, Survey
 from agentnet.methods.newton.scales import GameScales
 from agentnet.methods.numerics.barrier import FIRST_GAP, Iterate
-from agentnet.methods.settlement.device import Answer, Settlement
+from agentnet.methods.settlement.device import Answer, ConnectionShare, Settlement
 from agentnet.methods.settlement.evidence import TIE
-from agentnet.model.arrays import Vector, largest
+from agentnet.model.arrays import Mask, Vector, largest
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
 from agentnet.model.microgrid.scenario import DevicePart
 from agentnet.model.network.roster import Seat
@@ -45,6 +45,7 @@ class Decision(IntEnum):
     BREAK_TIES = 2
     INFEASIBLE = 3
     STUCK = 4
+    CLOSE_DIRECTIONS = 5
 
 
 class Path(Struct):
@@ -62,12 +63,16 @@ class Path(Struct):
 
 
 class State(Struct):
-    """`tie_break` moves among the equilibria that `path` has found. The prices of `path` hold for all of them."""
+    """`tie_break` moves among the equilibria that `path` has found. The prices of `path` hold for all of them.
+
+    `closed` marks the directions that a one-way battery has been denied.
+    """
 
     progress: Progress
     scales: GameScales | None = None
     path: Path | None = None
     tie_break: Path | None = None
+    closed: list[bool] | None = None
 
 
 class Newton:
@@ -97,15 +102,17 @@ class Newton:
         self._world = world = TreeSum(seat.name, seat.world.neighbours, seat.world_sums, secrets)
         if state.scales is None:
             costed = [self._settlement.programme]
-            costed += [part.microgrid.connection(part.market, part.horizon)] * (seat.cluster.parent is None)
+            if seat.cluster.parent is None:
+                costed += filter(
+                    None, [part.microgrid.connection(part.market, part.horizon), part.microgrid.lost_load()]
+                )
             terms = scales.own_terms(costed, self._size, 1 / seat.cluster.size, self._settlement.error_scale)
             total = yield from world.up(0, Step.MAGNITUDES, scales.FORMAT, terms)
-            found = scales.from_total(total, part.market.slope) if total else None
+            found = scales.from_total(total, part.market.total_curvature) if total else None
             public = yield from world.down(Step.SCALES, 3, found.public() if found else None)
             state.scales = found or GameScales(*public.tolist())
         self._scales = state.scales
-        self._programmes = held_programmes(part, self._settlement.programme, seat, state.scales.penalty)
-        state.path = self._follow(self._programmes, state.path, FIRST_GAP)
+        state.path = self._follow(self._programmes(), state.path, FIRST_GAP)
         if state.tie_break:
             self._follow(self._faces(), state.tie_break, _TIE_BREAK_GAP)
 
@@ -127,6 +134,8 @@ class Newton:
             path.markup += length * iteration.markup_step
         elif decision == Decision.BREAK_TIES:
             self.state.tie_break = self._follow(self._faces(), None, _TIE_BREAK_GAP)
+        elif decision == Decision.CLOSE_DIRECTIONS:
+            self._close_directions()
         else:
             yield from self._end(decision)
             return
@@ -139,10 +148,29 @@ class Newton:
 
     def contribution(self) -> Contribution:
         assert self.state.path
-        return self._settlement.contribution(self._answer(), self.state.path.price, self._import(), self._congestion())
+        share, lost_load = ConnectionShare(self._import()), self._blocks.get(Holding.LOST_LOAD)
+        if Holding.CONNECTION in self._blocks:
+            share = ConnectionShare(
+                share.imports, lost_load.power() if lost_load else None, self._multipliers(Holding.CONNECTION)
+            )
+        return self._settlement.contribution(self._answer(), self.state.path.price, share, self._congestion())
 
     def settle(self, totals: Totals) -> Figures:
         return self._settlement.figures(self._answer(), totals)
+
+    def _programmes(self) -> dict[Holding, Programme]:
+        device = self._settlement.programme.with_closed(self._closed())
+        return held_programmes(self._part, device, self._seat, self._scales.penalty)
+
+    def _closed(self) -> Mask | None:
+        return None if self.state.closed is None else np.array(self.state.closed)
+
+    def _close_directions(self) -> None:
+        """One-way batteries give up their lesser directions, and all start again."""
+        state, more = self.state, self._settlement.to_close(self._blocks[Holding.DEVICE].x)
+        if more.any():
+            state.closed = np.logical_or(more, state.closed or False).tolist()
+        state.path, state.tie_break = self._follow(self._programmes(), None, FIRST_GAP), None
 
     def _follow(self, programmes: Mapping[Holding, Programme], path: Path | None, first_gap: float) -> Path:
         """Set the blocks up on a path, which is begun if there is none yet."""
@@ -201,8 +229,11 @@ class Newton:
     def _survey(self) -> Survey:
         blocks, is_near = self._blocks.values(), self._path.gap < _NEAR
         is_wasteful = is_near and self._can_waste and self._settlement.is_wasteful(self._blocks[Holding.DEVICE].x)
+        two_way = is_wasteful and bool(self._settlement.to_close(self._blocks[Holding.DEVICE].x).any())
         on_reserve = is_near and any(self._use_of(held).any() for held in self._blocks if held in _RESERVES)
-        return Survey(sum(block.gap() for block in blocks), sum(b.bounds for b in blocks), is_wasteful, on_reserve)
+        return Survey(
+            sum(block.gap() for block in blocks), sum(b.bounds for b in blocks), is_wasteful, two_way, on_reserve
+        )
 
     def _decide(self, survey: Survey, error: float, iteration: Iteration) -> Decision:
         """At the root of W, which alone knows how the iterations are going."""
@@ -215,7 +246,9 @@ class Newton:
             return Decision.STUCK if is_stuck else Decision.GO_ON
         if survey.on_reserve:
             return Decision.INFEASIBLE
-        return Decision.BREAK_TIES if survey.wasteful and not self.state.tie_break else Decision.CONVERGED
+        if survey.wasteful and not self.state.tie_break:
+            return Decision.BREAK_TIES
+        return Decision.CLOSE_DIRECTIONS if survey.two_way else Decision.CONVERGED
 
     def _end(self, decision: int) -> Talk[None]:
         progress = self.progress
@@ -246,10 +279,14 @@ class Newton:
         return market.congestion_price(total.power(), path.markup, self._options.tolerance / 5 * self._market_scale())
 
     def _answer(self) -> Answer:
+        multipliers = self._multipliers(Holding.DEVICE)
+        return Answer(self._blocks[Holding.DEVICE].x, multipliers, self._scales.price, self._closed())
+
+    def _multipliers(self, holding: Holding) -> Vector:
+        """Of a block's rows, on the first path."""
         assert self.state.path
-        rows = len(self._settlement.programme.region.row_lower)
-        point = self.state.path.iterates[Holding.DEVICE].point
-        return Answer(self._blocks[Holding.DEVICE].x, point[len(point) - rows :], self._scales.price)
+        point = self.state.path.iterates[holding].point
+        return point[len(point) - len(self._blocks[holding].multipliers) :]
 
 
 _RESERVES = (Holding.RESERVE, Holding.MARKET_RESERVE)

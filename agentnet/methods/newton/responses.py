@@ -18,7 +18,7 @@ def packed_length(slots: int, is_diagonal: bool) -> int:
 def pack(response: Matrix, is_diagonal: bool) -> Vector:
     """Its diagonal, or its upper triangle."""
     if is_diagonal:
-        return response
+        return response if response.ndim == 1 else response.diagonal()
     return (np.diag(response) if response.ndim == 1 else response)[_upper(len(response))]
 
 

@@ -30,10 +30,10 @@ class GameScales(Struct, frozen=True):
 
 
 def own_terms(programmes: list[Programme], size: float, share: float, error_scale: float) -> Terms:
-    """`size` is the microgrid's typical power, of which this agent adds a `share`."""
-    costs = [cost for own in programmes if (cost := largest(np.abs(own.linear) + own.curvature * size))]
+    """`size` is the microgrid's typical power, of which this agent adds a `share`. All goes in rounded."""
+    costs = [_rounded(cost) for own in programmes if (cost := largest(np.abs(own.linear) + own.curvature * size))]
     logs = math.fsum(map(math.log2, costs))
-    return Terms(None, [logs, len(costs), sum(costs), share * size], votes.for_size(error_scale))
+    return Terms(None, [logs, len(costs), sum(costs), share * _rounded(size)], votes.for_size(error_scale))
 
 
 def from_total(total: Terms, slope: float) -> GameScales:

@@ -44,7 +44,8 @@ class IterateState(Struct):
 class PriceIterate:
     def __init__(self, part: DevicePart, programme: Programme, seat: Seat) -> None:
         grid, members, agents, slots = part.microgrid, seat.cluster.size, seat.world.size, part.horizon.slots
-        self._seat, self._slope, self._slots, self._cost = seat, part.market.slope, slots, programme
+        self._seat, self._slots, self._cost = seat, slots, programme
+        self._curvatures = part.market.own_curvature, part.market.total_curvature
         self._is_island = not (grid.import_max.any() or grid.export_max.any())
         self._cluster_weights, self._world_weights = np.array(seat.cluster.weights), np.array(seat.world.weights)
         self._cluster_gaps = np.zeros((len(seat.cluster.weights), slots))
@@ -92,7 +93,7 @@ class PriceIterate:
 
     def set_penalties(self, c_h: float, c_m: float) -> None:
         self._c_h, self._c_m, seat = c_h, c_m, self._seat
-        maps = row.round_maps(c_h, c_m, self._slope, seat.cluster.size, seat.world.size, self._is_island)
+        maps = row.round_maps(c_h, c_m, self._curvatures, seat.cluster.size, seat.world.size, self._is_island)
         self._to_aims, self._to_change = maps.aims, _RELAXATION * maps.change
         if self._coupled:
             self._coupled.set_stiffness(maps.stiffness)
@@ -124,7 +125,7 @@ class PriceIterate:
         """What it takes to hold this agent's share of the total import within the shared limits."""
         aim = self._to_aims[row.TOTAL].dot(self._inputs)
         held = np.clip(aim, self._lower[row.TOTAL], self._upper[row.TOTAL])
-        return (aim - held) * (2 * self._c_m + self._slope * self._seat.world.size)  # type: ignore[no-any-return]
+        return (aim - held) * (2 * self._c_m + self._curvatures[1] * self._seat.world.size)  # type: ignore[no-any-return]
 
     def restart(self, from_mean: bool) -> None:
         state = self.state

@@ -13,7 +13,7 @@ from agentnet.methods.agreement.progress import Progress
 from agentnet.methods.price_consensus.adaptation import Penalty, RestartCycle
 from agentnet.methods.price_consensus.iterate import IterateState, Motion, PriceIterate
 from agentnet.methods.price_consensus.ties import TieBreak
-from agentnet.methods.settlement.device import Answer, Settlement
+from agentnet.methods.settlement.device import Answer, ConnectionShare, Settlement
 from agentnet.methods.settlement.evidence import TIE
 from agentnet.model.arrays import Matrix, Vector, largest
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
@@ -84,7 +84,9 @@ class PriceConsensus(Gossip):
         self._ties, programme = TieBreak(part, self._settlement), self._settlement.programme
         self._typical_cost = largest(np.abs(programme.linear) + programme.curvature / 2 * self._power_scale)
         trades = part.microgrid.import_max.any() or part.microgrid.export_max.any()
-        self._flattest = min(programme.curvature[: programme.decisions].min(), market.slope if trades else math.inf)
+        self._flattest = min(
+            programme.curvature[: programme.decisions].min(), market.own_curvature if trades else math.inf
+        )
         self._public_price = largest(market.base_price) + market.slope * grid_power
         self._cluster_census = Census(seat.cluster, sums=len(ClusterFigures._fields) - 1)
         self._world_census = Census(seat.world, sums=len(WorldFigures._fields) - 2)
@@ -144,7 +146,7 @@ class PriceConsensus(Gossip):
         iterate = self._iterate
         congestion_share = iterate.congestion_price() / self._seat.world.size
         return self._settlement.contribution(
-            self._answer(), iterate.price, iterate.import_share.copy(), congestion_share
+            self._answer(), iterate.price, ConnectionShare(iterate.import_share.copy()), congestion_share
         )
 
     def settle(self, totals: Totals) -> Figures:

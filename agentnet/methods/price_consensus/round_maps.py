@@ -28,8 +28,13 @@ class RoundMaps:
     """The weight that holds the device to its aim."""
 
 
-def round_maps(c_h: float, c_m: float, slope: float, members: int, agents: int, is_island: bool) -> RoundMaps:
-    """With c_m = 0 the market is left out: at a fixed price, the microgrids do not affect each other."""
+def round_maps(
+    c_h: float, c_m: float, curvatures: tuple[float, float], members: int, agents: int, is_island: bool
+) -> RoundMaps:
+    """With c_m = 0 the market is left out: at a fixed price, the microgrids do not affect each other.
+
+    `curvatures` are the potential's, in a microgrid's import and in the total.
+    """
     u, p, total, price, markup, s, r, price_pull, markup_pull, demand, base, _, u_next, p_next, total_next = np.eye(
         ROWS
     )
@@ -47,8 +52,8 @@ def round_maps(c_h: float, c_m: float, slope: float, members: int, agents: int, 
     asked, marked_up = price + price_change(u, p), markup + markup_change(p, total)
     aims = [
         u + asked / stiffness,
-        (2 * (c_h + c_m) * p + asked - marked_up - base) / (2 * (c_h + c_m) + slope * members),
-        (2 * c_m * total + marked_up) / (2 * c_m + slope * agents) if c_m else total,
+        (2 * (c_h + c_m) * p + asked - marked_up - base) / (2 * (c_h + c_m) + curvatures[0] * members),
+        (2 * c_m * total + marked_up) / (2 * c_m + curvatures[1] * agents) if c_m else total,
     ]
     moves = u_next - u, p_next - p, total_next - total
     change = [*moves, price_change(u_next, p_next), markup_change(p_next, total_next), s_change, r_change]

@@ -3,6 +3,7 @@
 Any multipliers of the rows make the regret a true bound, by weak duality. Good ones make it tight.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,16 @@ class Scales(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """`tied_regret` is the part of the regret that costs within `TIE` of each other may account for."""
+    """`excused_regret` is the part of the regret that costs within `TIE` of each other may account for."""
 
     violation: float
     regret: float
-    tied_regret: float
+    excused_regret: float
     squared_distance: float
+
+
+def combined(*pieces: Evidence) -> Evidence:
+    return Evidence(*map(math.fsum, zip(*pieces, strict=True)))
 
 
 def tie_of(scales: Scales, price: Vector, multipliers: Vector) -> float:

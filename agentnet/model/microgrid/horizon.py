@@ -1,32 +1,70 @@
 """The period that is scheduled."""
 
 import datetime as dt
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
 
+class Period(NamedTuple):
+    """Slots that have a `share` of each energy budget to themselves. One that is not whole need not use it up."""
+
+    first: int
+    end: int
+    share: float
+    is_whole: bool
+
+
 class Horizon(Struct, frozen=True, omit_defaults=True):
-    """With a `date`, it starts at that day's midnight in `timezone`, or on a clock that never changes."""
+    """It starts at the midnight of a `date`, or at a `start`, in `timezone` or on a clock that never changes.
+
+    Only a roll has `periods`: its horizon looks ahead into days that have budgets of their own.
+    """
 
     slots: int
     slot_minutes: float
     date: dt.date | None = None
     timezone: str | None = None
+    start: dt.datetime | None = None
+    periods: tuple[Period, ...] | None = None
 
     @property
     def hours(self) -> float:
         """The length of one slot."""
         return self.slot_minutes / 60
 
+    @property
+    def day(self) -> dt.date | None:
+        return self.start.date() if self.start else self.date
+
+    @property
+    def time_of_day(self) -> dt.time:
+        return self.start.time() if self.start else dt.time()
+
+    def budget_periods(self) -> tuple[Period, ...]:
+        return self.periods or (Period(0, self.slots, 1.0, True),)
+
     def clock(self, hours: float) -> dt.datetime | None:
         """The local time that many hours after the start, if the date is known."""
-        if self.date is None:
+        if self.day is None:
             return None
+        begins = self.start or dt.datetime.combine(self.day, dt.time())
         if self.timezone is None:
-            return dt.datetime.combine(self.date, dt.time()) + dt.timedelta(hours=hours)
+            return begins + dt.timedelta(hours=hours)
         zone = ZoneInfo(self.timezone)
-        return (midnight(self.date, zone) + dt.timedelta(hours=hours)).astimezone(zone)
+        begins = begins if begins.tzinfo else begins.replace(tzinfo=zone)
+        return (begins.astimezone(dt.UTC) + dt.timedelta(hours=hours)).astimezone(zone)
+
+    def hours_until(self, moment: dt.datetime) -> float:
+        """From the start. Where only one of the two has a time zone, their clocks are compared."""
+        begins = self.clock(0)
+        assert begins
+        if begins.tzinfo and moment.tzinfo:
+            return (moment.timestamp() - begins.timestamp()) / 3600
+        if begins.tzinfo:
+            return self.hours_until(moment.replace(tzinfo=begins.tzinfo))
+        return (moment.replace(tzinfo=None) - begins) / dt.timedelta(hours=1)
 
     def slot_name(self, slot: int) -> str:
         """A slot's index as people count, with its clock time if that is known."""
@@ -34,6 +72,6 @@ class Horizon(Struct, frozen=True, omit_defaults=True):
         return f"slot {slot + 1}" + (f" ({start:%H:%M})" if start else "")
 
 
-def midnight(date: dt.date, zone: dt.tzinfo) -> dt.datetime:
+def instant(date: dt.date, time: dt.time, zone: dt.tzinfo) -> dt.datetime:
     """In UTC, where adding a duration is not fooled by a change of the clocks."""
-    return dt.datetime.combine(date, dt.time(), zone).astimezone(dt.UTC)
+    return dt.datetime.combine(date, time, zone).astimezone(dt.UTC)

@@ -11,8 +11,11 @@ from agentnet.model.keys import Key
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
 
+BEHAVIOURS = {"nash": (1, 1), "price-taking": (1, 0), "cooperative": (2, 0)}
+"""The potential's market term is base · P + (slope / 2) (m P² + n Σ p²), with these m and n."""
 
-class Market(Struct, frozen=True):
+
+class Market(Struct, frozen=True, omit_defaults=True):
     """price = base_price + slope · (total import of all microgrids), in each slot. That total may be limited."""
 
     KEYS: ClassVar[tuple[Key, ...]] = (
@@ -26,6 +29,21 @@ class Market(Struct, frozen=True):
     base_price: Vector
     total_import_max: Vector
     total_export_max: Vector
+    behaviour: str | None = None  # None is "nash"
+
+    @property
+    def total_curvature(self) -> float:
+        return self.slope * BEHAVIOURS[self.behaviour or "nash"][0]
+
+    @property
+    def own_curvature(self) -> float:
+        return self.slope * BEHAVIOURS[self.behaviour or "nash"][1]
+
+    def as_seen(self, own: Vector, total: Vector) -> tuple[float, Vector]:
+        """The curvature and the linear term of what a microgrid minimises, given the others' imports."""
+        if self.behaviour == "price-taking":
+            return 0.0, self.price(total)
+        return 2 * self.slope, self.base_price + self.total_curvature * (total - own)
 
     @property
     def has_limits(self) -> bool:
@@ -38,16 +56,17 @@ class Market(Struct, frozen=True):
     def total(self) -> Programme:
         """The total import's term of the potential."""
         region = Polyhedron.box(-self.total_export_max, self.total_import_max)
-        return Programme(region, np.full(region.size, self.slope), np.zeros(region.size))
+        return Programme(region, np.full(region.size, self.total_curvature), np.zeros(region.size))
 
     def congestion_price(self, total: Vector, markup: Vector, near: float) -> Vector:
         """The part of the mark-up that the slope does not explain, where the total import is `near` its limit."""
-        beyond = markup - self.slope * total
+        beyond = markup - self.total_curvature * total
         room = np.where(beyond > 0, self.total_import_max - total, self.total_export_max + total)
         return np.where(room <= near, beyond, 0.0)
 
     def features(self) -> set[str]:
-        return {key for key in ("total_import_max", "total_export_max") if np.isfinite(getattr(self, key)).any()}
+        limits = {key for key in ("total_import_max", "total_export_max") if np.isfinite(getattr(self, key)).any()}
+        return limits | ({"behaviour"} if self.behaviour else set())
 
     def price(self, total_import: Vector) -> Vector:
         return self.base_price + self.slope * total_import

@@ -58,7 +58,7 @@ class DevicePart(Struct, frozen=True, tag="device"):
         return ()
 
     def features(self) -> set[str]:
-        return self.market.features()
+        return self.market.features() | self.microgrid.features() | self.device.features(self.coefficients)
 
     def code(self) -> Iterable[Code]:
         """A device runs none of its user's."""
@@ -96,7 +96,7 @@ class Scenario(Struct, frozen=True):
         return MicrogridSetting(self.horizon, self.market, self.units)
 
     def features(self) -> set[str]:
-        return self.market.features()
+        return set().union(*(part.features() for part in self.parts().values()))
 
     def joint_set(self) -> tuple[Polyhedron, list[Polyhedron]]:
         """All microgrids' sets side by side, and then the total import. The last rows tie it to their imports."""

@@ -34,7 +34,8 @@ class MicrogridSetting(Struct, frozen=True, tag=True):
 
     def terms(self) -> dict[str, object]:
         """What all agents must have in common, by name."""
-        return {"horizon": self.horizon, **{f"market {k.name}": getattr(self.market, k.name) for k in self.market.KEYS}}
+        keys = [*(key.name for key in self.market.KEYS), "behaviour"]
+        return {"horizon": self.horizon, **{f"market {key}": getattr(self.market, key) for key in keys}}
 
     def net_import(self, live_series: Series) -> float | None:
         return self.horizon.hours * float(live_series["import"].sum()) if "import" in live_series else None

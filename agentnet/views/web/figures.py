@@ -148,8 +148,8 @@ def _time_axis(horizon: Horizon) -> dict[str, Any]:
     length = horizon.slots * horizon.hours
     spacing = next((hours for hours in (0.25, 1, 3, 6, 12) if length / hours < 9), 24 * math.ceil(length / 192))
     ticks = np.arange(0, length + spacing / 1000, spacing).tolist()
-    if horizon.date is None:
+    if horizon.day is None:
         return axis("Hours from the start", range=[0, length], tickvals=ticks)
     texts = [f"{horizon.clock(tick):{'%H:%M' if length <= 25 else '%d %b<br>%H:%M'}}" for tick in ticks]
-    title = with_unit(f"Time, from {horizon.date}", horizon.timezone or "")
+    title = with_unit(f"Time, from {horizon.day}", horizon.timezone or "")
     return axis(title, range=[0, length], tickvals=ticks, ticktext=texts)

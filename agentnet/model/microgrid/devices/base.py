@@ -5,17 +5,19 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 from msgspec import Struct
+from scipy import sparse
 
-from agentnet.model.arrays import Mask, Vector
-from agentnet.model.keys import Key
+from agentnet.model.arrays import Mask, Sparse, Vector
+from agentnet.model.keys import Amount, Key, by_slot
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
 
-Coefficients: TypeAlias = dict[str, float]
+Coefficients: TypeAlias = dict[str, Amount]
+BINDS = 1e-6  # of multipliers that are 0 or of order 1
 
 
-class DeviceLimits(Struct, frozen=True, tag_field="kind"):
+class DeviceLimits(Struct, frozen=True, tag_field="kind", omit_defaults=True):
     """A device's constraints, which its whole microgrid may know. Its cost is never stored here.
 
     A device's decisions are one block of slots for each of `SIGNS`, and its power is their signed sum.
@@ -24,6 +26,8 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
     LIMIT_KEYS: ClassVar[tuple[Key, ...]]
     COST_KEYS: ClassVar[tuple[Key, ...]]
     SIGNS: ClassVar[tuple[float, ...]] = (1.0,)
+    PLURAL: ClassVar[str]
+    COLOUR: ClassVar[str]
 
     name: str
 
@@ -39,11 +43,15 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
         """The least and the most power in each slot, taken alone."""
         raise NotImplementedError
 
-    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
+    def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
         """The constraints together with the private cost."""
         raise NotImplementedError
 
-    def contradictions(self) -> Iterator[str]:
+    def features(self, coefficients: Coefficients) -> set[str]:
+        """The keys in use that not every method can take."""
+        return set()
+
+    def contradictions(self, horizon: Horizon) -> Iterator[str]:
         """Say which of its keys cannot hold together."""
         return iter(())
 
@@ -51,23 +59,38 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
         """Why it has no schedule at all, even with a limitless grid behind it."""
         return None
 
-    def binding_keys(self, multipliers: Vector, horizon: Horizon) -> list[str]:
-        """The limits across slots that bind, given multipliers of its rows that are 0 or of order 1."""
+    def binding_keys(self, multipliers: Vector, reduced_costs: Vector, horizon: Horizon) -> list[str]:
+        """The limits that keep it from closing its microgrid's balance, from the multipliers of that search."""
         return []
 
+    def carried_key(self) -> str | None:
+        """The key that an earlier result fills in, if it has a state."""
+        return None
+
+    def initial_energy_of_store(self) -> float | None:
+        return None
+
+    def habit(self, programme: Programme, horizon: Horizon) -> Programme | None:
+        """For a store or a load, a programme whose answer is what it does when no one schedules it."""
+        return None
+
     def power(self, decisions: Vector) -> Vector:
-        return np.dot(self.SIGNS, decisions.reshape(len(self.SIGNS), -1))  # type: ignore[no-any-return]
+        return np.dot(self.SIGNS, decisions.reshape(len(self.SIGNS), -1)) + 0.0  # type: ignore[no-any-return]
 
     def completed(self, decisions: Vector, programme: Programme, horizon: Horizon, negligible: float) -> Vector:
         """All of the programme's variables as they are reported, from decisions that are within their bounds.
 
         Tidying them may change the power by a `negligible` amount.
         """
-        return decisions
+        return programme.completed(decisions)
 
     def schedule(self, x: Vector, horizon: Horizon) -> dict[str, Vector]:
         """The series that a result shows, from the completed variables."""
         return {"power": self.power(x[: len(self.SIGNS) * horizon.slots])}
+
+    def variables(self, schedule: Mapping[str, Vector], programme: Programme, horizon: Horizon) -> Vector:
+        """The completed variables, from the series that a result shows."""
+        return programme.completed(self.SIGNS[0] * schedule["power"])
 
     def waste(self, x: Vector, horizon: Horizon) -> Vector:
         """For each slot, the power that is lost by working both ways at once."""
@@ -77,16 +100,32 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind"):
         """Which of the variables work against a greater one in their slot."""
         return np.zeros(len(x), bool)
 
-
-def quadratic_cost_keys(of: str) -> tuple[Key, ...]:
-    return (
-        Key("a", "money/hour per power²", f"Cost of the square of {of}", least=0),
-        Key("b", "money/energy", f"Cost of {of}"),
-        Key("c", "money/hour", "Fixed cost", 0.0),
-    )
+    @property
+    def is_one_way(self) -> bool:
+        """Whether it must waste nothing, even where that would pay."""
+        return False
 
 
-def with_quadratic_cost(region: Polyhedron, signs: tuple[float, ...], coefficients: Mapping[str, float]) -> Programme:
-    a, b, c = (coefficients[name] for name in "abc")
-    each = region.padded(np.ones(len(region.strategy)))
-    return Programme(region, 2 * a * each, b * each, c * len(region.strategy) / len(signs), signs)
+def number(coefficients: Coefficients, name: str) -> float:
+    value = coefficients.get(name, 0.0)
+    assert not isinstance(value, tuple)
+    return value
+
+
+def with_quadratic_cost(region: Polyhedron, signs: tuple[float, ...], coefficients: Coefficients) -> Programme:
+    """a · v² + b · v for each decision v, and c."""
+    slots = len(region.strategy) // len(signs)
+    curvature = np.full(len(region.strategy), 2 * number(coefficients, "a"))
+    linear = np.tile(by_slot(coefficients["b"], slots), len(signs))
+    return Programme(region, region.padded(curvature), region.padded(linear), number(coefficients, "c") * slots, signs)
+
+
+def period_sums(horizon: Horizon) -> Sparse:
+    """A row for each period that has an energy budget, which adds up its slots."""
+    periods = horizon.budget_periods()
+    starts = [*(period.first for period in periods), horizon.slots]
+    return sparse.csr_matrix((np.ones(horizon.slots), np.arange(horizon.slots), starts), (len(periods), horizon.slots))
+
+
+def sooner_is_cheaper(slots: int) -> Vector:
+    return np.linspace(1.0, 2.0, slots)

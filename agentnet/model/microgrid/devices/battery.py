@@ -1,148 +1,118 @@
-"""A battery with leakage, losses and an end-of-day condition."""
+"""A battery with leakage, losses and an end condition. With limits by slot and a usage, it is a car's."""
 
-from collections.abc import Iterator, Mapping
-from itertools import accumulate
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from agentnet.model.arrays import Mask, Vector
-from agentnet.model.keys import Key
-from agentnet.model.microgrid.devices.base import DeviceLimits, quadratic_cost_keys, with_quadratic_cost
+from agentnet.model.arrays import Mask, Matrix, Vector
+from agentnet.model.keys import FLAG, Amount, Key, amount_key, by_slot
+from agentnet.model.microgrid.devices.base import Coefficients, sooner_is_cheaper, with_quadratic_cost
+from agentnet.model.microgrid.devices.store import FINAL_VALUE, STORE_KEYS, Store
 from agentnet.model.microgrid.horizon import Horizon
-from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
 
 
-class Battery(DeviceLimits, frozen=True, tag="battery"):
-    """energy_t = retention^Δ · energy_(t−1) + Δ (charge_efficiency · charge − discharge / discharge_efficiency).
+class Battery(Store, frozen=True, tag="battery"):
+    """It stores charge_efficiency · charge − discharge / discharge_efficiency − usage.
 
     Discharge and charge are separate decisions, because a cost b·|power| has no gradient at zero.
     """
 
-    SIGNS = (1.0, -1.0)
-    COST_KEYS = quadratic_cost_keys("charge and of discharge")
+    SIGNS, PLURAL, COLOUR = (1.0, -1.0), "storage", "#a583c4"
+    COST_KEYS = (
+        Key("a", "money/hour per power²", "Cost of the square of charge and of discharge", 0.0, least=0),
+        Key("b", "money/energy", "Cost of charge and of discharge", 0.0),
+        Key("c", "money/hour", "Fixed cost", 0.0),
+        FINAL_VALUE,
+    )
     LIMIT_KEYS = (
-        Key("charge_max", "power", "Fastest charge", least=0),
-        Key("discharge_max", "power", "Fastest discharge", least=0),
+        amount_key("charge_max", "power", "Fastest charge", least=0),
+        amount_key("discharge_max", "power", "Fastest discharge", least=0),
         Key("capacity", "energy", "Most stored energy", least=0),
-        Key("min_energy", "energy", "Least stored energy", 0.0, least=0),
         Key("initial_energy", "energy", "Stored energy before the first slot", least=0),
-        Key("final_tolerance", "energy", "How far from initial_energy the last slot may end", 0.0, least=0),
-        Key("retention", "share/hour", "Share of the stored energy left after an hour", 1.0, most=1, positive=True),
+        *STORE_KEYS,
         Key("charge_efficiency", "share", "Share of the charge that is stored", 1.0, most=1, positive=True),
         Key("discharge_efficiency", "share", "Share of the energy drawn that is delivered", 1.0, most=1, positive=True),
+        amount_key("usage", "power", "Power that leaves the store, as by driving", "0", least=0),
+        Key("one_way", FLAG, "Never charge and discharge in one slot, even where that pays", unless_given="false"),
     )
 
-    charge_max: float
-    discharge_max: float
+    charge_max: Amount
+    discharge_max: Amount
     capacity: float
-    min_energy: float
+    min_energy: Amount
     initial_energy: float
     final_tolerance: float
     retention: float
     charge_efficiency: float
     discharge_efficiency: float
+    max_energy: Amount | None = None
+    final_energy: float | None = None
+    usage: Amount | None = None
+    one_way: bool | None = None
 
-    def energy_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
-        """The bounds on stored energy at the end of each slot."""
-        least, most = np.full(horizon.slots, self.min_energy), np.full(horizon.slots, self.capacity)
-        least[-1] = max(self.min_energy, self.initial_energy - self.final_tolerance)
-        most[-1] = min(self.capacity, self.initial_energy + self.final_tolerance)
-        return least, most
+    def gains(self, horizon: Horizon) -> Matrix:
+        return np.outer([-1 / self.discharge_efficiency, self.charge_efficiency], np.ones(horizon.slots))
 
-    def feasible_set(self, horizon: Horizon) -> Polyhedron:
-        # The third block is energy / Δ, so that all variables are powers.
-        slots, kept = horizon.slots, self.retention**horizon.hours
-        least, most = self.energy_range(horizon)
-        slot = np.arange(slots)
-        entries = np.repeat([1 / self.discharge_efficiency, -self.charge_efficiency, 1.0, -kept], slots)[:-1]
-        rows = np.concatenate([slot, slot, slot, slot[1:]])
-        columns = np.concatenate([np.arange(3 * slots), 2 * slots + slot[:-1]])
-        carried_in = np.zeros(slots)
-        carried_in[0] = kept * self.initial_energy / horizon.hours
-        return Polyhedron(
-            lower=np.concatenate([np.zeros(2 * slots), least / horizon.hours]),
-            upper=np.concatenate([np.repeat([self.discharge_max, self.charge_max], slots), most / horizon.hours]),
-            rows=sparse.csr_matrix((entries, (rows, columns)), shape=(slots, 3 * slots)),
-            row_lower=carried_in,
-            row_upper=carried_in,
-            strategy=np.arange(2 * slots),
-        )
+    def ratings(self, horizon: Horizon) -> Matrix:
+        return np.array([by_slot(self.discharge_max, horizon.slots), by_slot(self.charge_max, horizon.slots)])
+
+    def drain(self, horizon: Horizon) -> Vector:
+        return by_slot(self.usage, horizon.slots)
+
+    def rating_keys(self) -> tuple[str, ...]:
+        return "discharge_max", "charge_max"
 
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
-        return np.full(horizon.slots, -self.charge_max), np.full(horizon.slots, self.discharge_max)
+        discharge_max, charge_max = self.ratings(horizon)
+        return -charge_max, discharge_max
 
-    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
-        return with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients)
+    def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
+        programme = with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients)
+        return self.with_final_value(programme, coefficients, horizon)
 
-    def contradictions(self) -> Iterator[str]:
-        if self.min_energy > self.capacity:
-            yield f"min_energy ({self.min_energy:g}) is above capacity ({self.capacity:g}). Lower min_energy."
-        elif self.initial_energy > self.capacity or self.initial_energy + self.final_tolerance < self.min_energy:
-            yield (
-                f"initial_energy ({self.initial_energy:g}) is outside min_energy to capacity "
-                f"({self.min_energy:g} to {self.capacity:g}). Give an energy in that range, not a percentage."
-            )
+    def features(self, coefficients: Coefficients) -> set[str]:
+        return super().features(coefficients) | ({"one_way"} if self.one_way else set())
 
-    def impossibility(self, horizon: Horizon) -> str | None:
-        kept, fullest = self.retention**horizon.hours, self.initial_energy
-        for slot, least in enumerate(self.energy_range(horizon)[0]):
-            fullest = min(self.capacity, kept * fullest + horizon.hours * self.charge_efficiency * self.charge_max)
-            if (short := least - fullest) > 1e-9 * self.capacity:
-                if least > self.min_energy:
-                    return (
-                        f"it cannot get back to its initial_energy by the end of {horizon.slot_name(slot)}: it is "
-                        f"short by {short:g} even at charge_max throughout. Raise charge_max or final_tolerance."
-                    )
-                return (
-                    f"it is {short:g} below min_energy after {horizon.slot_name(slot)}, even at charge_max. Raise that."
-                )
-        return None
-
-    def binding_keys(self, multipliers: Vector, horizon: Horizon) -> list[str]:
-        # The worth of stored energy jumps between two slots only where a bound on it holds.
-        jumps = self.retention**horizon.hours * np.append(multipliers[1:], 0) - multipliers
-        binding = {
-            "capacity": jumps[:-1] > 1e-6,
-            "min_energy": jumps[:-1] < -1e-6,
-            "final_tolerance": abs(jumps[-1:]) > 1e-6,
-        }
-        return [key for key, slots in binding.items() if slots.any()]
+    def habit(self, programme: Programme, horizon: Horizon) -> Programme:
+        """It charges what it must as soon as it can, and otherwise stands still."""
+        linear = programme.region.padded(
+            np.concatenate([np.full(horizon.slots, 3.0), sooner_is_cheaper(horizon.slots)])
+        )
+        return replace(programme, curvature=0 * linear, linear=linear)
 
     def completed(self, decisions: Vector, programme: Programme, horizon: Horizon, negligible: float) -> Vector:
         discharge, charge = decisions.reshape(2, -1)
-        both, (least, most) = np.minimum(discharge, charge), self.energy_range(horizon)
+        netted = decisions - np.tile(np.minimum(discharge, charge), 2)
         # Doing both at once only burns energy. It goes if the store has room for that, or if it is next to nothing.
-        if (self._energy(discharge - both, charge - both, horizon) <= most).all():
-            discharge, charge = discharge - both, charge - both
-        else:
+        if not (self.energy(netted, horizon) <= self.energy_range(horizon)[1]).all():
             undone = np.minimum(discharge, self._round_trip * charge) * (self.waste(decisions, horizon) <= negligible)
             is_spent = undone == self._round_trip * charge
-            discharge, charge = discharge - undone, np.where(is_spent, 0.0, charge - undone / self._round_trip)
-        # The last energy may start the next day. What the clip takes shows as a broken row.
-        energy = np.clip(self._energy(discharge, charge, horizon), least, most)
-        return np.concatenate([discharge, charge, energy / horizon.hours])
+            netted = np.concatenate([discharge - undone, np.where(is_spent, 0.0, charge - undone / self._round_trip)])
+        return super().completed(netted, programme, horizon, negligible)
 
     def schedule(self, x: Vector, horizon: Horizon) -> dict[str, Vector]:
-        discharge, charge, stored = x.reshape(3, -1)
-        energy = np.clip(stored * horizon.hours, *self.energy_range(horizon))
-        return {"power": discharge - charge, "energy": energy, "charge": charge, "discharge": discharge}
+        discharge, charge, _ = x.reshape(3, -1)
+        return {**super().schedule(x, horizon), "charge": charge, "discharge": discharge}
+
+    def decisions_in(self, schedule: Mapping[str, Vector]) -> Vector:
+        return np.concatenate([schedule["discharge"], schedule["charge"]])
 
     def waste(self, x: Vector, horizon: Horizon) -> Vector:
         discharge, charge = x[: 2 * horizon.slots].reshape(2, -1)
         return np.minimum(discharge / self._round_trip, charge) * (1 - self._round_trip)
 
     def lesser_direction(self, x: Vector, horizon: Horizon) -> Mask:
+        """By what each does to the store, so that without the lesser it can still keep the same energies."""
         discharge, charge = x[: 2 * horizon.slots].reshape(2, -1)
-        return np.concatenate([discharge <= charge, charge < discharge, np.zeros(horizon.slots, bool)])
+        fills = discharge <= (1 + 1e-6) * self._round_trip * charge
+        return np.concatenate([fills, ~fills, np.zeros(horizon.slots, bool)])
+
+    @property
+    def is_one_way(self) -> bool:
+        return bool(self.one_way)
 
     @property
     def _round_trip(self) -> float:
         return self.charge_efficiency * self.discharge_efficiency
-
-    def _energy(self, discharge: Vector, charge: Vector, horizon: Horizon) -> Vector:
-        kept = self.retention**horizon.hours
-        gains = horizon.hours * (self.charge_efficiency * charge - discharge / self.discharge_efficiency)
-        levels = accumulate(gains.tolist(), lambda level, gain: kept * level + gain, initial=self.initial_energy)
-        return np.array(list(levels)[1:])

@@ -1,67 +1,127 @@
 """A dispatchable generator."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from agentnet.model.arrays import Vector, largest
-from agentnet.model.keys import Key
-from agentnet.model.microgrid.devices.base import DeviceLimits, quadratic_cost_keys, with_quadratic_cost
+from agentnet.model.keys import POINTS, Key, amount_key
+from agentnet.model.microgrid.devices.base import BINDS, Coefficients, DeviceLimits, period_sums, with_quadratic_cost
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
 
 
 class Generator(DeviceLimits, frozen=True, tag="generator"):
-    """Output g costs a g² + b g + c an hour, with min ≤ g ≤ max and −ramp_down ≤ (g_t − g_(t−1)) / Δ ≤ ramp_up."""
+    """Output g costs a g² + b g + c an hour, and what a line through its cost_points gives.
 
-    COST_KEYS = quadratic_cost_keys("the output")
+    It keeps min ≤ g ≤ max, −ramp_down ≤ (g_t − g_(t−1)) / Δ ≤ ramp_up and Δ Σ g ≤ energy_max.
+    """
+
+    PLURAL, COLOUR = "generation", "#e0a458"
+    COST_KEYS = (
+        Key("a", "money/hour per power²", "Cost of the square of the output", 0.0, least=0),
+        amount_key("b", "money/energy", "Cost of the output; 0 if left out beside cost_points"),
+        Key("c", "money/hour", "Fixed cost", 0.0),
+        Key("cost_points", POINTS, "A convex, piecewise linear cost, added to the rest", unless_given="none"),
+    )
     LIMIT_KEYS = (
         Key("min", "power", "Least output", 0.0, series=True),
         Key("max", "power", "Most output", series=True),
         Key("ramp_up", "power/hour", "Fastest rise between consecutive slots", math.inf, least=0),
         Key("ramp_down", "power/hour", "Fastest fall between consecutive slots", math.inf, least=0),
+        Key("initial_power", "power", "Output before the first slot, for its ramp", unless_given="any"),
+        Key("energy_max", "energy", "Most output over the horizon, as from its fuel", least=0, unless_given="no limit"),
     )
 
     min: Vector
     max: Vector
     ramp_up: float
     ramp_down: float
+    initial_power: float | None = None
+    energy_max: float | None = None
 
     def feasible_set(self, horizon: Horizon) -> Polyhedron:
-        box = Polyhedron.box(self.min, self.max)
-        rise, fall = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours
-        can_bind = (self.max[1:] - self.min[:-1] > rise) | (self.max[:-1] - self.min[1:] > fall)
-        if not can_bind.any():
-            return box
-        steps = horizon.slots - 1
-        change = sparse.diags([-1.0, 1.0], [0, 1], shape=(steps, horizon.slots))
-        return box.with_rows(change, np.full(steps, -fall), np.full(steps, rise))
+        region = Polyhedron.box(*self.power_range(horizon))
+        if self._has_ramp_rows(horizon):
+            steps, rise, fall = horizon.slots - 1, self.ramp_up * horizon.hours, self.ramp_down * horizon.hours
+            change = sparse.diags([-1.0, 1.0], [0, 1], shape=(steps, horizon.slots))
+            region = region.with_rows(change, np.full(steps, -fall), np.full(steps, rise))
+        if self.energy_max is not None:
+            budgets = np.array([period.share * self.energy_max / horizon.hours for period in horizon.budget_periods()])
+            region = region.with_rows(period_sums(horizon), np.full(len(budgets), -np.inf), budgets)
+        return region
 
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
-        return self.min, self.max
+        if self.initial_power is None:
+            return self.min, self.max
+        least, most = self.min.copy(), self.max.copy()
+        reach = self.initial_power + horizon.hours * np.array([-self.ramp_down, self.ramp_up])
+        least[0], most[0] = np.clip(reach, least[0], most[0])
+        return least, most
 
-    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
-        return with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients)
+    def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
+        programme, slots = with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients), horizon.slots
+        if "cost_points" not in coefficients:
+            return programme
+        powers, money = np.reshape(coefficients["cost_points"], (-1, 2)).T
+        slopes = np.diff(money) / np.diff(powers)
+        constant = programme.constant + slots * float(money[0] - slopes[0] * powers[0])
+        programme = replace(programme, linear=programme.linear + slopes[0], constant=constant)
+        for knee, bend in zip(powers[1:-1], np.diff(slopes), strict=True):
+            if bend > 1e-12 * largest(slopes) and (reach := float(self.max.max() - knee)) > 0:
+                programme = programme.with_hinges(
+                    sparse.identity(slots), np.full(slots, knee), np.full(slots, bend), reach
+                )
+        return programme
 
-    def contradictions(self) -> Iterator[str]:
+    def features(self, coefficients: Coefficients) -> set[str]:
+        return {"cost_points"} & set(coefficients)
+
+    def carried_key(self) -> str | None:
+        return "initial_power" if min(self.ramp_up, self.ramp_down) < math.inf else None
+
+    def contradictions(self, horizon: Horizon) -> Iterator[str]:
         for slot in np.flatnonzero(self.min > self.max)[:1]:
             yield f"min ({self.min[slot]:g}) is above max ({self.max[slot]:g}) in slot {slot + 1}. Lower min."
 
     def impossibility(self, horizon: Horizon) -> str | None:
-        least, most = self.min[0], self.max[0]
-        for slot in range(1, horizon.slots):
-            least, most = least - self.ramp_down * horizon.hours, most + self.ramp_up * horizon.hours
+        least, most = (-math.inf, math.inf) if self.initial_power is None else (self.initial_power,) * 2
+        rise, fall, lowest = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours, np.empty(horizon.slots)
+        for slot in range(horizon.slots):
+            least, most = least - fall, most + rise
             for key, bound, miss in (
                 ("ramp_up", "min", self.min[slot] - most),
                 ("ramp_down", "max", least - self.max[slot]),
             ):
                 if miss > 1e-9 * largest(self.max):
-                    return f"its {key} leaves it {miss:g} from its {bound} in {horizon.slot_name(slot)}. Raise {key}."
-            least, most = max(least, self.min[slot]), min(most, self.max[slot])
+                    remedy = f"Raise {key}{'' if self.initial_power is None else ', or check initial_power'}."
+                    return f"its {key} leaves it {miss:g} from its {bound} in {horizon.slot_name(slot)}. {remedy}"
+            lowest[slot] = least = max(least, self.min[slot])
+            most = min(most, self.max[slot])
+        for slot in reversed(range(horizon.slots - 1)):
+            lowest[slot] = max(lowest[slot], lowest[slot + 1] - rise)
+        for first, end, share, _ in horizon.budget_periods():
+            used = horizon.hours * float(lowest[first:end].sum())
+            if self.energy_max is not None and used > share * self.energy_max + 1e-9 * abs(used):
+                return f"it must give an energy of {used:g}, and energy_max is {self.energy_max:g}. Raise that."
         return None
 
-    def binding_keys(self, multipliers: Vector, horizon: Horizon) -> list[str]:
-        return ["ramp_up"] * bool((multipliers > 1e-6).any()) + ["ramp_down"] * bool((multipliers < -1e-6).any())
+    def binding_keys(self, multipliers: Vector, reduced_costs: Vector, horizon: Horizon) -> list[str]:
+        of_ramps, of_budgets = np.split(multipliers, [(horizon.slots - 1) * self._has_ramp_rows(horizon)])
+        (least, most), wants_more, wants_less = self.power_range(horizon), reduced_costs < -BINDS, reduced_costs > BINDS
+        binding = {
+            "ramp_up": (of_ramps > BINDS).any() or (wants_more & (most < self.max)).any(),
+            "ramp_down": (of_ramps < -BINDS).any() or (wants_less & (least > self.min)).any(),
+            "energy_max": (of_budgets > BINDS).any(),
+            "max": (wants_more & (most == self.max)).any(),
+            "min": (wants_less & (least == self.min) & (self.min > 0)).any(),
+        }
+        return [key for key, binds in binding.items() if binds]
+
+    def _has_ramp_rows(self, horizon: Horizon) -> bool:
+        rise, fall = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours
+        return bool(((self.max[1:] - self.min[:-1] > rise) | (self.max[:-1] - self.min[1:] > fall)).any())

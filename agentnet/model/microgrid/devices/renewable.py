@@ -1,12 +1,10 @@
 """Wind or sun: free to use, and possibly costly to curtail."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from agentnet.model.arrays import Vector
 from agentnet.model.keys import Key
-from agentnet.model.microgrid.devices.base import DeviceLimits
+from agentnet.model.microgrid.devices.base import Coefficients, DeviceLimits, number
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
@@ -15,6 +13,7 @@ from agentnet.model.programme import Programme
 class Renewable(DeviceLimits, frozen=True, tag="renewable"):
     """Output 0 ≤ r ≤ available costs curtailment_cost · (available − r) an hour."""
 
+    PLURAL, COLOUR = "renewables", "#7bbf7b"
     COST_KEYS = (Key("curtailment_cost", "money/energy", "Cost of energy that is available but not used", 0.0),)
     LIMIT_KEYS = (Key("available", "power", "Most output", series=True, least=0),)
 
@@ -26,8 +25,8 @@ class Renewable(DeviceLimits, frozen=True, tag="renewable"):
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         return np.zeros(horizon.slots), self.available
 
-    def programme(self, coefficients: Mapping[str, float], horizon: Horizon) -> Programme:
-        rate, slots = coefficients["curtailment_cost"], horizon.slots
+    def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
+        rate, slots = number(coefficients, "curtailment_cost"), horizon.slots
         return Programme(
             self.feasible_set(horizon), np.zeros(slots), np.full(slots, -rate), rate * self.available.sum()
         )

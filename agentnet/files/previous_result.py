@@ -1,0 +1,82 @@
+"""The state that an earlier result hands on: stored energy, generators' output and the peak so far."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agentnet.errors import InputError
+from agentnet.files.result_files import load_schedule
+from agentnet.files.tables import Table
+from agentnet.files.values import ValueReader
+from agentnet.model.microgrid.horizon import Horizon
+from agentnet.model.microgrid.result import DeviceResult, Result
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Previous:
+    """An earlier result, of which so many slots, whole or not, have `passed` when the new horizon starts."""
+
+    result: Result
+    passed: float
+
+    @classmethod
+    def at_start_of(cls, horizon: Horizon, result: Result) -> "Previous":
+        """Without dates, or after a gap, all of it has passed."""
+        earlier, begins = result.horizon, horizon.clock(0)
+        if not result.converged:
+            raise InputError("it did not converge, so its state is not final. Run that day again.")
+        if begins is None or earlier.day is None:
+            return cls(result, earlier.slots)
+        passed = round(earlier.hours_until(begins) / earlier.hours, 6)
+        if passed < 0:
+            raise InputError(
+                f"it starts at {earlier.clock(0):%Y-%m-%d %H:%M}, after this horizon does ({begins:%Y-%m-%d %H:%M}). "
+                "Name an earlier result, or correct the date."
+            )
+        if passed > earlier.slots:
+            log.warning(
+                "Note: previous_result ends %g hours before this horizon starts.",
+                (passed - earlier.slots) * earlier.hours,
+            )
+        return cls(result, min(passed, earlier.slots))
+
+    def device(self, microgrid: str, name: str, kind: str) -> DeviceResult | None:
+        grid = self.result.microgrids.get(microgrid)
+        device = grid.devices.get(name) if grid else None
+        return device if device and device.kind == kind else None
+
+    def state(self, device: DeviceResult, key: str) -> float | None:
+        """None where nothing has passed, and the result does not say what came before it."""
+        if key == "initial_power":
+            return float(device.power[math.ceil(self.passed) - 1]) if self.passed else None
+        assert device.energy is not None
+        if self.passed < 1 and device.initial_energy is None:
+            return None
+        levels = np.concatenate([[device.initial_energy or 0.0], device.energy])
+        return float(np.interp(self.passed, np.arange(len(levels)), levels))
+
+    def peak(self, microgrid: str) -> float | None:
+        grid = self.result.microgrids.get(microgrid)
+        if grid is None or grid.peak is None:
+            return None
+        return float(grid.peak[math.ceil(self.passed) - 1]) if self.passed else 0.0
+
+    def is_of_an_earlier_month(self, horizon: Horizon) -> bool:
+        earlier = self.result.horizon
+        last = earlier.clock(max(0.0, self.passed - 1e-3) * earlier.hours)
+        return bool(last and horizon.day and (last.year, last.month) != (horizon.day.year, horizon.day.month))
+
+
+def read_previous(top: Table, values: ValueReader) -> Previous | None:
+    if top.get("previous_result") is None:
+        return None
+    try:
+        result = load_schedule(top.path("previous_result", "results/monday", values.folder))
+        return Previous.at_start_of(values.horizon, result)
+    except InputError as error:
+        top.complain(f"previous_result: {error}")
+        return None
