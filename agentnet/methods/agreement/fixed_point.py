@@ -59,7 +59,8 @@ class Format:
         _refuse_unless(np.abs(terms.series).max(initial=0.0) < LARGEST_ENTRY)
         scaled = terms.series * 2.0 ** (_ENTRY_POINT - 64)
         upper, words = np.rint(scaled), np.empty((self._series, 2), np.int64)
-        words[:, 0] = np.minimum((scaled - upper) * 2.0**64, 2.0**63 - 1024)
+        upper += scaled - upper == 0.5  # the lower word can hold minus a half, but not a half
+        words[:, 0] = (scaled - upper) * 2.0**64
         words[:, 1] = upper
         words[:, 1] += (words[:, 0] >> 63) + _UPPER_BIAS  # a negative lower word borrows
         return (rest << self._figures_at) + int.from_bytes(words, "little") - self._series_bias

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from agentnet.errors import RunError
 from agentnet.methods.agreement.fixed_point import Format, Terms
 from agentnet.methods.base import Hear, Reject, Talk, Tell
 from agentnet.model.arrays import Vector
@@ -52,6 +53,8 @@ class TreeSum:
         """Everyone gets the root's `answer`, of `count` numbers."""
         if self._parent is None:
             assert answer is not None
+            if not np.isfinite(answer).all():  # the children would drop it, and wait for ever
+                raise RunError("a step is not finite. Check the costs and limits for extreme values.")
             payload = answer.tobytes()
         else:
             while True:

@@ -1,7 +1,7 @@
 """Step lengths, errors and sizes as votes, which let a sum find the least of them and nothing else."""
 
-import math
 from bisect import bisect_right
+from operator import neg
 
 from agentnet.methods.agreement.fixed_point import CANDIDATES
 
@@ -13,12 +13,12 @@ _LENGTHS = [
     1.0,
     1.0051,
 ]
-_ERRORS_PER_DECADE = 4
-_SIZE_RATIO = 16
+_ERRORS = [10 ** (-vote / 4) for vote in range(CANDIDATES + 1)]
+_SIZES = [16.0 ** (vote - CANDIDATES // 2) for vote in range(CANDIDATES + 1)]
 
 
 def for_length(to_boundary: float) -> int:
-    return bisect_right(_LENGTHS, to_boundary)
+    return bisect_right(_LENGTHS, to_boundary) if to_boundary > 0 else 0  # NaN allows no step
 
 
 def length_of(vote: int) -> float:
@@ -27,19 +27,17 @@ def length_of(vote: int) -> float:
 
 
 def for_error(error: float) -> int:
-    if not error < 1:
-        return 0
-    return min(CANDIDATES, math.floor(-_ERRORS_PER_DECADE * math.log10(error))) if error else CANDIDATES
+    return bisect_right(_ERRORS, -error, key=neg) - 1 if error < 1 else 0
 
 
 def error_of(vote: int) -> float:
     """No smaller than any that was voted for, up to 1."""
-    return float(10 ** (-vote / _ERRORS_PER_DECADE))
+    return _ERRORS[vote]
 
 
 def for_size(size: float) -> int:
-    return min(CANDIDATES, max(0, math.floor(math.log(size, _SIZE_RATIO)) + CANDIDATES // 2))
+    return max(0, bisect_right(_SIZES, size) - 1)
 
 
 def size_of(vote: int) -> float:
-    return float(_SIZE_RATIO ** (vote - CANDIDATES // 2))
+    return _SIZES[vote]
