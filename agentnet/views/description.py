@@ -1,6 +1,6 @@
 """What `agentnet check` says of a scenario that is in order."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import singledispatch
 
@@ -9,14 +9,22 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from agentnet.errors import listed
 from agentnet.files.values import Provenance
 from agentnet.methods.central.monotonicity import monotonicity
 from agentnet.model.general.game import CustomCost, GeneralGame
 from agentnet.model.microgrid.scenario import Scenario
+from agentnet.model.network.exposure import Cause, Exposure, exposures
 from agentnet.model.network.graphs import Graph
 from agentnet.model.network.roster import Roster
 from agentnet.model.problem import Problem
 from agentnet.views.wording import amount, with_unit
+
+_CAUSES = {
+    Cause.LEAF: ("a leaf", "Give each leaf a second neighbour."),
+    Cause.CUT_VERTEX: ("a cut vertex", "Add an edge that goes round each cut vertex."),
+    Cause.SUM_OF_TWO: ("a sum of two", "No graph hides a sum of two from its root."),
+}
 
 
 def print_description(problem: Problem, provenance: Sequence[Provenance]) -> None:
@@ -70,6 +78,7 @@ def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) ->
         console, ["device", "kind", "cost"], [with_unit(word, units.power) for word in ("least", "most")], devices
     )
     _print_graphs(console, scenario.roster)
+    _print_exposures(console, scenario)
     kinds = Counter(kind for _, kind, *_ in devices)
     console.print(f"\nFeasible, with {len(devices)} agents ({', '.join(f'{k}: {n}' for k, n in kinds.items())}).")
 
@@ -81,6 +90,31 @@ def _print_graphs(console: Console, roster: Roster) -> None:
         for name, graph in graphs.items()
     ]
     _print_table(console, ["graph", "mixes"], ["agents", "edges", "spectral gap"], rows)
+
+
+def _print_exposures(console: Console, scenario: Scenario) -> None:
+    has_series = scenario.market.couples_microgrids  # or else only figures climb W
+    found: defaultdict[tuple[str, str, Cause], list[str]] = defaultdict(list)
+    for exposure in exposures(scenario.roster):
+        graph = "W" if exposure.cluster is None else f"V of {exposure.cluster}"
+        found[graph, exposure.observer, exposure.cause].append(_exposed(exposure, has_series))
+    if found:
+        rows = [[graph, "; ".join(what), to, _CAUSES[cause][0]] for (graph, to, cause), what in found.items()]
+        _print_table(console, ["graph", "newton's masks leave exposed", "to", "because of"], [], rows)
+        causes = {cause for _, _, cause in found}
+        console.print("\n" + " ".join(remedy for cause, (_, remedy) in _CAUSES.items() if cause in causes))
+    else:
+        console.print("\nThe graphs leave nobody exposed under newton's masks.")
+    if any(len(grid.devices) > 1 for grid in scenario.microgrids):
+        console.print("On any graph, prices can show a microgrid's agents each other's costs.")
+    if has_series and len(scenario.microgrids) == 2:
+        console.print("With two microgrids, prices can show each the other's import.")
+
+
+def _exposed(exposure: Exposure, has_series: bool) -> str:
+    agents = exposure.agents
+    words = agents[0] if len(agents) == 1 else f"the sum of {listed(list(agents), 3)}"
+    return f"{words} (with the total of {exposure.totals[0]})" if has_series and len(exposure.totals) == 1 else words
 
 
 def _mixing(graph: Graph) -> str:
