@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from agentnet.methods.gradient_tracking.method import CensusFigures
 from tests.support import cases, oracle
 from tests.support.commands import Shell
-from tests.support.wiretap import metropolis, recorded_rounds
+from tests.support.wiretap import metropolis, recorded_gossip
 
 METHOD = "gradient-tracking"
 ROUNDS, STEP = 40, 1.2
@@ -64,7 +65,8 @@ def frames(tmp_path_factory):
     with Shell(tmp_path_factory.mktemp("tapped")) as shell:
         options = ["--method", METHOD, "--step", STEP, "--max-rounds", ROUNDS, "--record-messages", "--out", "out"]
         shell.run("run", cases.write(shell.folder, sparse_game()), *options, status=3)
-        return recorded_rounds(shell.folder / "out")
+        sizes = {grid.name: grid.strategy_size for grid in cases.scenario_of(sparse_game()).microgrids}
+        return recorded_gossip(shell.folder / "out", sum(sizes.values()) + len(CensusFigures._fields), sizes)
 
 
 def iterates(frames, number, own):
