@@ -45,9 +45,11 @@ def _minimise(scenario: Scenario, settlements: Mapping[str, Settlement]) -> tupl
         programmes = {name: own.programme.with_closed(closed.get(name)) for name, own in settlements.items()}
         potential = Potential(scenario, programmes)
         potential.minimise()
-        if not any(own.is_wasteful(potential.answer(name).decisions) for name, own in settlements.items()):
-            return potential, closed
-        potential.break_ties({name: own.wear() for name, own in settlements.items()})
+        answers = (
+            (own, potential.answer(name), potential.price(name.split("/")[0])) for name, own in settlements.items()
+        )
+        if any(own.wastes_for_free(answer, price) for own, answer, price in answers):
+            potential.break_ties({name: own.wear() for name, own in settlements.items()})
         wanted = {name: own.to_close(potential.answer(name).decisions) for name, own in settlements.items()}
         if not (more := {name: mask | closed.get(name, False) for name, mask in wanted.items() if mask.any()}):
             return potential, closed

@@ -41,9 +41,15 @@ class Block(Barrier):
     def squared_way(self, stiffness: float) -> float:
         """The way left to its best answer to the price, and what its own rows still miss."""
         way = self.way_left(self._stand_in + stiffness)
-        if self.region.is_box:
-            return float(way.dot(way))
-        return float(way.dot(way) + np.abs(self.residual[len(way) :]).sum() ** 2)
+        return float(way.dot(way)) + self._squared_miss()
+
+    def squared_slack(self, cost: float) -> float:
+        """How far from their bounds the barrier still holds variables of this cost, and what its rows miss."""
+        slacks = self._slacks * self._duals / cost
+        return float(slacks.dot(slacks)) + self._squared_miss()
+
+    def _squared_miss(self) -> float:
+        return 0.0 if self.region.is_box else float(np.abs(self.residual[self.region.size :]).sum()) ** 2
 
     def _power_of(self, points: Vector | Matrix) -> Vector | Matrix:
         decisions = points[..., : self._decisions]

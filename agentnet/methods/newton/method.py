@@ -36,7 +36,7 @@ _NEAR = 1e-2  # the gap, one step back, from which the error is worth measuring
 _MOST_ITERATIONS = 150  # for one path: more only wander in rounding
 _LEAST_GAP = 1e-26
 _TIE_BREAK_GAP = 1.0
-_TIE_BREAK_STIFFNESS = 0.01  # of price / size: wear needs no fine comparison
+_TIE_BREAK_MARGIN = 100.0
 
 
 class Decision(IntEnum):
@@ -217,10 +217,10 @@ class Newton:
 
     def _squared_way(self, in_market: bool, scale: float) -> float:
         """Of the blocks in the market, or of all others."""
-        stiffness = self._tie(self._path) / (self._options.tolerance * scale)
-        if self.state.tie_break:
-            stiffness = _TIE_BREAK_STIFFNESS * self._scales.price / scale
-        return sum(b.squared_way(stiffness) for held, b in self._blocks.items() if (held in IN_MARKET) == in_market)
+        blocks = [block for holding, block in self._blocks.items() if (holding in IN_MARKET) == in_market]
+        if self.state.tie_break:  # its prices mean nothing, and a face that is one point sends them anywhere
+            return sum(block.squared_slack(self._scales.price / _TIE_BREAK_MARGIN) for block in blocks)
+        return sum(block.squared_way(self._tie(self._path) / (self._options.tolerance * scale)) for block in blocks)
 
     def _market_scale(self) -> float:
         """The market must be right to the smallest microgrid's eye, as far as rounding allows."""
@@ -228,8 +228,10 @@ class Newton:
 
     def _survey(self) -> Survey:
         blocks, is_near = self._blocks.values(), self._path.gap < _NEAR
-        is_wasteful = is_near and self._can_waste and self._settlement.is_wasteful(self._blocks[Holding.DEVICE].x)
-        two_way = is_wasteful and bool(self._settlement.to_close(self._blocks[Holding.DEVICE].x).any())
+        is_wasteful = two_way = False
+        if is_near and self._can_waste and self.state.path:
+            is_wasteful = self._settlement.wastes_for_free(self._answer(), self.state.path.price)
+            two_way = bool(self._settlement.to_close(self._blocks[Holding.DEVICE].x).any())
         on_reserve = is_near and any(self._use_of(held).any() for held in self._blocks if held in _RESERVES)
         return Survey(
             sum(block.gap() for block in blocks), sum(b.bounds for b in blocks), is_wasteful, two_way, on_reserve

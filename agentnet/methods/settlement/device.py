@@ -114,8 +114,8 @@ class Settlement:
         is_wasted = (device.waste(x, horizon) > self.negligible) & device.is_one_way
         return np.resize(is_wasted, len(x)) & device.lesser_direction(x, horizon)
 
-    def is_wasteful(self, decisions: Vector) -> bool:
-        return bool(self._part.device.waste(self.reported(decisions), self._part.horizon).max() > self.negligible)
+    def wastes_for_free(self, answer: Answer, price: Vector) -> bool:
+        return bool(self._free_waste(answer, self.reported(answer.decisions), price).max() > self.negligible)
 
     def wear(self) -> Vector:
         """A cost on every decision of a device that can waste power."""
