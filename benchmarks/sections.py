@@ -23,6 +23,7 @@ import numpy as np
 from agentnet.model.network import topologies
 from benchmarks import measure, side_by_side
 from benchmarks.monotone import monotone
+from benchmarks.rolling import roll
 from benchmarks.widened import widened
 from tests.support import cases, random_games, series_files, simulation
 
@@ -218,6 +219,7 @@ SECTIONS = {
         overheads,
         report,
         reading,
+        roll,
         random,
         widened,
         monotone,

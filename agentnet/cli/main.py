@@ -18,8 +18,10 @@ from agentnet.cli.deploy import deploy, host_session
 from agentnet.cli.init import init
 from agentnet.cli.keys import keygen, split
 from agentnet.cli.monitor import monitor, report
+from agentnet.cli.roll import roll
 from agentnet.cli.run import run
 from agentnet.cli.solve import solve
+from agentnet.cli.worth import worth
 from agentnet.defaults import INTERRUPTED
 from agentnet.errors import AgentnetError, InputError
 from agentnet.runtime.local.spawning import ONE_BLAS_THREAD
@@ -43,7 +45,22 @@ class Commands(click.Group):
 
 @click.group(
     cls=Commands,
-    commands=[init, check, run, solve, keygen, split, coordinator, agent, deploy, host_session, monitor, report],
+    commands=[
+        init,
+        check,
+        run,
+        solve,
+        roll,
+        worth,
+        keygen,
+        split,
+        coordinator,
+        agent,
+        deploy,
+        host_session,
+        monitor,
+        report,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="agentnet")

@@ -57,11 +57,11 @@ class ValueReader:
         if isinstance(given, np.ndarray | tuple):
             given = list(given)
         if isinstance(given, dict):
-            given, origin = self._from_file(table, key, given)
+            given, origin = self.from_file(table, key, given)
             if not origin:
                 return values
         elif isinstance(given, list) and not isinstance(given, Slots):
-            given = self._from_list(given)
+            given = self.from_list(table, key, given)
         if isinstance(given, str) and not is_number(given):
             table.complain(
                 f'{key.name} is text. For a file, write {key.name} = {{ file = "load.csv", column = "kW" }}.'
@@ -80,10 +80,11 @@ class ValueReader:
             self.provenance.append(Provenance(owner, key, origin, values))
         return values
 
-    def _from_list(self, given: list[Any]) -> list[Any]:
+    def from_list(self, table: Table, key: Key, given: list[Any]) -> list[Any]:
+        """Here a list is the horizon's as it stands. A roll cuts it."""
         return given
 
-    def _from_file(self, table: Table, key: Key, content: dict[str, Any]) -> tuple[list[float], str]:
+    def from_file(self, table: Table, key: Key, content: dict[str, Any]) -> tuple[list[float], str]:
         own = Table(content, f"{table.place}, {key.name}", table.problems)
         try:
             with np.errstate(all="ignore"):  # what overflows is refused by the key's own check

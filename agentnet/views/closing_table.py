@@ -12,12 +12,16 @@ from agentnet.views.wording import outcome_table, remarks, verdict
 
 
 def print_closing_table(result: AnyResult, folder: Path) -> None:
-    (first, *headers), rows = outcome_table(result)
+    print_table(*outcome_table(result), [verdict(result), *remarks(result), f"The result is in {folder}"])
+
+
+def print_table(titles: list[str], rows: list[list[str]], notes: list[str]) -> None:
+    first, *headers = titles
     columns = [Column(Text(header.replace(" (", "\n(")), justify="right") for header in headers]
     table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(*map(Text, row))
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(table)
-    for line in ("", verdict(result), *remarks(result), f"The result is in {folder}"):
+    for line in ("", *notes):
         console.print(line, soft_wrap=True)

@@ -10,7 +10,7 @@ import pytest
 from agentnet.methods.table import ENTRIES
 from tests.support.cases import ROOT
 
-ON_TOP = {"api", "cli", "deployment", "following", "study"}
+ON_TOP = {"api", "cli", "deployment", "following", "study", "studies"}
 MAY_NOT_IMPORT = {
     "model": {"methods", "runtime", "files", "views", *ON_TOP},
     "methods": {"runtime", "files", "views", *ON_TOP},
@@ -18,6 +18,7 @@ MAY_NOT_IMPORT = {
     "files": {"methods", "runtime", "views", *ON_TOP},
     "views": ON_TOP,
     "deployment": {"api", "cli"},
+    "studies": {"api", "cli"},
     "api": {"cli"},
 }
 

@@ -37,14 +37,21 @@ def step_length(to_boundary: float) -> float:
 class Barrier:
     """`units` are the variables' typical sizes, `whole` is the whole game's, and `price` is a typical price."""
 
-    def __init__(self, programme: Programme, units: Vector | float, whole: float, price: float) -> None:
+    def __init__(
+        self,
+        programme: Programme,
+        units: Vector | float,
+        whole: float,
+        price: float,
+        solver: type[CoupledSystem] = CoupledSystem,
+    ) -> None:
         self.programme = programme
         self.region = region = programme.region.with_slacks()
         own_rows, size, spare = programme.region.rows, region.size, region.size - programme.region.size
         units = np.broadcast_to(units, programme.region.size)
         is_range = programme.region.row_lower != programme.region.row_upper
         self.units = np.concatenate([units, row_units(own_rows, units)[is_range]]) if spare else units
-        self.system = DiagonalSystem(region) if region.is_box else CoupledSystem(region, self.units, price)
+        self.system = DiagonalSystem(region) if region.is_box else solver(region, self.units, price)
         self._size, self._rows = size, len(region.row_lower)
         self.curvature = np.concatenate([programme.curvature, np.zeros(spare)])
         self._regular_curvature = self.curvature + _REGULARISATION * price / self.units

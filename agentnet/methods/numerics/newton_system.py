@@ -69,3 +69,17 @@ class CoupledSystem:
         scaled = right_side[..., self._unknowns] * self._of_equations
         solution[..., self._unknowns] = self._solve(scaled.T).T * self._of_unknowns
         return solution
+
+
+class RefinedSystem(CoupledSystem):
+    """For a whole game, where one microgrid's huge multipliers would round another's away: each solve is done twice."""
+
+    def factorise(self, diagonal: Vector) -> None:
+        super().factorise(diagonal)
+        rough, unknowns, spread = self._solve, self._unknowns, np.zeros(self._system.rows[-1] + 1)
+
+        def refined(right_side: Vector) -> Vector:
+            spread[unknowns] = first = rough(right_side)
+            return first + rough(right_side - self._system.multiply(self._scaled, spread)[unknowns])
+
+        self._solve = refined

@@ -7,7 +7,7 @@ microgrids. This one stops on the way that each variable has left, at that varia
 import numpy as np
 
 from agentnet.methods.numerics.barrier import Barrier, centring, step_length
-from agentnet.methods.numerics.newton_system import row_units
+from agentnet.methods.numerics.newton_system import RefinedSystem, row_units
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.programme import Programme
 
@@ -22,7 +22,7 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
 
     `units` are the variables' typical sizes, and `price` is a typical cost.
     """
-    barrier = Barrier(programme, units, float(units.max()), price)
+    barrier = Barrier(programme, units, float(units.max()), price, RefinedSystem)
     barrier.restore(barrier.start())
     rows, size = barrier.region.rows, barrier.region.size
     of_rows, magnitudes = row_units(rows, barrier.units), abs(rows).T
