@@ -103,3 +103,9 @@ def test_more_rounds_are_advised_only_where_they_would_help():
 
     assert "Raise --max-rounds" in advice("small", 40)
     assert "stopped improving. Use" in advice("hard-near-ties", 4000)
+
+
+def test_burning_what_was_bought_for_nothing_fails(monkeypatch):
+    document = sunny_island(charge_efficiency=0.5)
+    document["microgrid"][0] |= {"import_max": 5, "renewable": []}
+    assert "a battery burns" in claimed(monkeypatch, document, {"m/b": [1, 2], "m": [1]}).reason

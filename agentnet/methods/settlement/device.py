@@ -66,7 +66,7 @@ class Settlement:
             "unserved": unserved,
             "surplus": schedule["power"] + share.imports + unserved - part.microgrid.demand / members,
             "internal_price": price / members,
-            "free_to_curtail": self._free_to_curtail(answer, x, price),
+            "free_to_curtail": self._free_to_curtail(answer, x, price) + self._free_to_sell(share.imports),
         }
         if share.multipliers is not None:
             cluster["connection_multipliers"] = share.multipliers
@@ -139,3 +139,11 @@ class Settlement:
         if not region.is_box or self.programme.signs != (1.0,):
             return np.zeros(len(price))
         return (x - region.lower) * self.is_tied(answer, x, price)
+
+    def _free_to_sell(self, import_share: Vector) -> Vector:
+        """This agent's share of how much less the microgrid could buy, where the market's price is always zero."""
+        market, grid = self._part.market, self._part.microgrid
+        if market.slope or market.has_limits or grid.features():
+            return np.zeros(len(import_share))
+        least = grid.import_range(self._part.horizon)[0] / len(grid.devices)
+        return (import_share - least) * (market.base_price == 0)  # type: ignore[no-any-return]
