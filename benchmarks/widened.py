@@ -13,8 +13,8 @@ ROUND_LIMITS = {
     "newton": 1000,
     "potential": 1,
     "price-consensus": 3000,
-    "gradient-tracking": 1500,
-    "projected-gradient": 1500,
+    "gradient-tracking": 800,
+    "projected-gradient": 800,
 }
 
 

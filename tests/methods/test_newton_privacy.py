@@ -6,6 +6,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
+from agentnet.methods.agreement.fixed_point import Format
 from agentnet.methods.newton.iteration import Step
 from tests.support import cases, curious
 from tests.support.commands import Shell
@@ -39,6 +40,10 @@ def record(tmp_path_factory):
 @pytest.fixture(scope="module")
 def complete(record):
     return record(curious.among_neighbours())
+
+
+def rounded(value):
+    return 2.0 ** round(np.log2(value))
 
 
 def three_microgrids():
@@ -147,13 +152,13 @@ def test_the_first_step_shows_the_competitors_summed_demand_but_for_a_constant(c
         assert np.ptp(curious.rivals_imports(run.view("mg1/g1"))[0] - demand) < 0.01 * np.ptp(demand)
 
 
-def test_the_root_of_w_learns_the_sum_of_its_competitors_peak_demands(complete, three):
+def test_the_root_of_w_learns_the_sum_of_its_competitors_rounded_peak_demands(complete, three):
     for run in (complete, three):
         view = run.view(run.scenario.roster.agents[run.scenario.roster.sum_tree().root])
         own = view.part.microgrid
         whole = view.opened(view.children(Step.MAGNITUDES), 0, Step.MAGNITUDES).figures[-1]
-        peaks = [grid.demand.max() for grid in run.scenario.microgrids if grid.name != own.name]
-        assert whole - own.demand.max() * (1 - 1 / len(own.devices)) == pytest.approx(sum(peaks), rel=1e-12)
+        peaks = [rounded(grid.demand.max()) for grid in run.scenario.microgrids if grid.name != own.name]
+        assert whole - rounded(own.demand.max()) * (1 - 1 / len(own.devices)) == pytest.approx(sum(peaks), rel=1e-12)
 
 
 def test_agents_of_two_microgrids_together_learn_the_thirds_import(three):
@@ -176,12 +181,12 @@ def test_two_neighbours_on_a_ring_read_the_agent_between_them(rings):
         assert found == pytest.approx((cost["a"], cost["b"]), rel=1e-9)
 
 
-def test_a_competitors_two_neighbours_in_w_read_its_peak_demand_and_a_blend_of_its_costs(rings):
+def test_a_competitors_two_neighbours_in_w_read_the_magnitudes_of_its_peak_demand_and_its_costs(rings):
     name = "mg3/g3"
     seat, cost = rings.scenario.roster.seats()[name], rings.scenario.coefficients[name]
     *_, blend, share = own_terms(rings.view(*seat.world.neighbours), name, Step.MAGNITUDES, seat.world_sums).figures
     peak = rings.scenario.microgrids[2].demand.max()
-    assert (3 * share, blend) == pytest.approx((peak, cost["b"] + 2 * cost["a"] * peak), rel=1e-12)
+    assert (3 * share, blend) == pytest.approx((rounded(peak), rounded(cost["b"] + 2 * cost["a"] * peak)), rel=1e-12)
 
 
 @pytest.mark.slow
@@ -196,7 +201,7 @@ def test_the_low_bits_of_a_total_show_a_small_term_beside_a_huge_one(record):
     last = max(frame.round for frame in recorded(run.folder)[0])
 
     def response(view, senders):
-        return view.unmasked(senders, last, Step.RESPONSES) % 2 ** (8 * view.formats[Step.RESPONSES].length // 3)
+        return view.unmasked(senders, last, Step.RESPONSES) % 2 ** (8 * Format(1).length)
 
     total = response(run.view("mg/root"), ["mg/idle", "mg/flat"])
     assert 0 < total - int(float(total)) == response(run.view("mg/root", "mg/flat"), ["mg/idle"])

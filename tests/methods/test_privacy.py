@@ -89,7 +89,7 @@ def test_a_neighbour_recovers_a_and_b_from_price_consensus(shell):
 
     # g1 plays g2's rounds after it. All that it lacks is g2's output, which g2's next price gives away.
     demand, slope, relaxation = np.array(document["microgrid"][0]["demand"]), document["market"]["slope"], 1.8
-    maps = row.round_maps(slope * 3, 0.3 * slope * 6, slope, 3, 6, is_island=False)
+    maps = row.round_maps(slope * 3, 0.3 * slope * 6, (slope, slope), 3, 6, is_island=False)
     table, outputs, marginal_costs = np.zeros((row.ROWS, 24)), [], []
     table[row.DEMAND] = demand / 3
     for number in range(11):

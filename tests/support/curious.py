@@ -92,7 +92,8 @@ def replay(block, broadcasts, share_of_markup=0):
         block.aim(said.price_predictor - share_of_markup * said.markup_predictor)
         aims.append(block.programme.power(block.x + block.step[: len(block.x)]))
         step = said.price_step - share_of_markup * said.markup_step
-        block.aim(step, said.weights @ block.corrections(said.gap))
+        block.prepare_corrector(said.gap)
+        block.aim(step, said.weights)
         aims.append(block.programme.power(block.x + block.step[: len(block.x)]))
         block.advance(said.length)
         price = price + said.length * step
