@@ -24,6 +24,14 @@ class InputError(AgentnetError):
         self.problems = problems
 
 
+class PrivateInputError(InputError):
+    """Input that is wrong in one owner's file. Others are told only `for_all`, which does not say whose."""
+
+    def __init__(self, problem: str, for_all: str) -> None:
+        super().__init__(problem)
+        self.for_all = for_all
+
+
 class NotMonotoneWarning(UserWarning):
     """A quadratic game lacks the property under which gradient tracking is known to converge."""
 

@@ -16,7 +16,7 @@ from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
 from agentnet.files.values import Provenance
 from agentnet.methods.central.checks import require_solvable
-from agentnet.methods.table import choose_method, create_method, solve_centrally
+from agentnet.methods.table import METHODS, choose_method, create_method, solve_centrally
 from agentnet.model.any_result import AnyResult, with_reference_errors
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
@@ -120,11 +120,21 @@ def result_of(problem: Problem, options: Options, outcome: Outcome) -> AnyResult
     return with_reference_errors(result, outcome, problem.roster, reference)
 
 
+def as_stored(folder: RunFolder, problem: Problem, options: Options) -> Options | None:
+    """These options with the method of the folder's run, of which only a fingerprint is stored."""
+    stored = load_result(folder.path).fingerprint if _has_finished(folder) else folder.begun_as
+    candidates = (replace(options, method=method) for method in METHODS) if stored else ()
+    return next((candidate for candidate in candidates if fingerprint(problem, candidate) == stored), None)
+
+
+def _has_finished(folder: RunFolder) -> bool:
+    return folder.result_file.exists() and not folder.has_checkpoints
+
+
 def claim(folder: RunFolder, problem: Problem, options: Options, resume: bool, overwrite: bool) -> AnyResult | None:
     """Take the folder for this run. If it is to be resumed and has finished already, return its result."""
     ours = fingerprint(problem, options)
-    has_finished = folder.result_file.exists() and not folder.has_checkpoints
-    if resume and has_finished and (finished := load_result(folder.path)).fingerprint == ours:
+    if resume and _has_finished(folder) and (finished := load_result(folder.path)).fingerprint == ours:
         return finished
     folder.claim(ours, resume, overwrite)
     return None

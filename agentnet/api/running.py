@@ -73,14 +73,14 @@ def run(
     if not in_process:
         _require_importable(problem)
 
-    def play(folder: RunFolder) -> AnyResult:
+    def play(folder: RunFolder, options: Options) -> AnyResult:
         if in_process:
             return study.run_here(problem, options, lambda snapshot: None)
         with new_spawner() as spawner:
             supervision = study.Supervision()
             return study.run_in_processes(problem, options, spawner, folder, supervision, lambda snapshot: None)
 
-    return _in_folder(play, problem, options, out, resume, overwrite)
+    return _in_folder(play, problem, options, out, overwrite, resume, any_method=not method)
 
 
 @overload
@@ -102,7 +102,7 @@ def solve(
     options = _options(
         choose_method(problem.setting, problem.features(), method, step, central=True), tol, max_rounds, step
     )
-    return _in_folder(lambda folder: study.solve(problem, options), problem, options, out, False, overwrite)
+    return _in_folder(lambda folder, options: study.solve(problem, options), problem, options, out, overwrite)
 
 
 def _problem_of(game: Any) -> Problem:
@@ -130,19 +130,22 @@ def _require_importable(game: Problem) -> None:
 
 
 def _in_folder(
-    compute: Callable[[RunFolder], AnyResult],
+    compute: Callable[[RunFolder, Options], AnyResult],
     problem: Problem,
     options: Options,
     out: StrPath | None,
-    resume: bool,
     overwrite: bool,
+    resume: bool = False,
+    any_method: bool = False,
 ) -> AnyResult:
     with contextlib.ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "run") if out is None else Path(out)
         folder = stack.enter_context(RunFolder(path))
+        if resume and any_method:
+            options = study.as_stored(folder, problem, options) or options
         if finished := study.claim(folder, problem, options, resume, overwrite):
             return finished
-        result = compute(folder)
+        result = compute(folder, options)
         if out is not None:
             study.publish(result, folder)
         return result

@@ -38,6 +38,7 @@ def coordinator(
     """
     from agentnet import study
     from agentnet.cli.closing import close_with
+    from agentnet.cli.method_choice import say_method
     from agentnet.deployment.key_file import load_keys
     from agentnet.deployment.public_file import load_public_game
     from agentnet.deployment.splitting import COORDINATOR_KEY
@@ -60,6 +61,8 @@ def coordinator(
         patience,
         not insecure,
     )
+    if not public.names_method:
+        say_method(public.method, public.setting)
     key = key or file.with_name(COORDINATOR_KEY)
     keys = None if insecure else load_keys(key)
     if keys and public.coordinator.public_key not in (None, keys.public):

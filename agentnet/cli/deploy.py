@@ -38,6 +38,7 @@ def deploy(
     """Run a scenario on the machines of a HOSTS file, through ssh, and fetch its result."""
     from agentnet import study
     from agentnet.cli.closing import close_with
+    from agentnet.cli.method_choice import say_method
     from agentnet.deployment.fleet import Fleet, assign
     from agentnet.deployment.hosts_file import load_hosts
     from agentnet.files.run_folder import RunFolder, default_folder
@@ -51,6 +52,10 @@ def deploy(
     settings = Options(choose_method(scenario.setting, scenario.features(), method, step), tol, max_rounds, step)
     hosts = load_hosts(hosts_file, scenario.roster)
     with RunFolder(out or default_folder(scenario.name, resume)) as folder:
+        if not method:
+            stored = study.as_stored(folder, scenario, settings) if resume else None
+            settings = stored or settings
+            say_method(settings.method, scenario.setting, step, is_stored=bool(stored))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)
         run_name = codec.digest(str(folder.path.resolve()))[:12]  # so that --resume finds the hosts' folders again

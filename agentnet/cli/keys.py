@@ -35,6 +35,7 @@ def keygen(file: Path) -> None:
 @options.method
 def split(source: str, out: Path | None, coordinator: str, method: str | None) -> None:
     """Cut a scenario into a public file and one private file for each agent, with keys."""
+    from agentnet.cli.method_choice import say_method
     from agentnet.deployment.splitting import (
         AGENTS_FOLDER,
         PUBLIC_FILE,
@@ -50,9 +51,12 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
     out = out or Path(f"{scenario.name}-split")
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
+    chosen = choose_method(scenario.setting, scenario.features(), method)
+    if not method:
+        say_method(chosen, scenario.setting)
     files = split_scenario(
         scenario,
-        choose_method(scenario.setting, scenario.features(), method),
+        chosen,
         Address.parse(coordinator, defaults.COORDINATOR_PORT),
         fresh_keys(scenario),
     )

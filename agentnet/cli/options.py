@@ -45,7 +45,7 @@ step = click.option("--step", type=POSITIVE, help="A fixed step for a gradient m
 method = click.option(
     "--method",
     type=click.Choice(METHODS),
-    help="[default: the first that can solve the game]",
+    help="[default: chosen for the game; with --resume, the stored run's]",
 )
 resume = click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
 restarts = click.option(

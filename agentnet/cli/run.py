@@ -60,6 +60,7 @@ def run(
         spawner = None if in_process else stack.enter_context(new_spawner())
         from agentnet import study
         from agentnet.cli.closing import close_with
+        from agentnet.cli.method_choice import say_method
         from agentnet.files.run_folder import RunFolder, default_folder
         from agentnet.methods.table import choose_method
         from agentnet.model.options import Options
@@ -71,6 +72,10 @@ def run(
             choose_method(scenario.setting, scenario.features(), method, step), tol, max_rounds, step, reference
         )
         folder = stack.enter_context(RunFolder(out or default_folder(scenario.name, resume)))
+        if not method:
+            stored = study.as_stored(folder, scenario, settings) if resume else None
+            settings = stored or settings
+            say_method(settings.method, scenario.setting, step, is_stored=bool(stored))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)
         server = web.serve(page, web_address) if serve_page else None

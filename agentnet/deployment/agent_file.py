@@ -27,6 +27,7 @@ class AgentFile:
     method: str
     coordinator: CoordinatorEntry
     key_file: Path
+    names_method: bool = True
 
     def document(self) -> dict[str, Any]:
         return {
@@ -50,7 +51,7 @@ def load_agent_file(path: Path) -> AgentFile:
     part = (_read_game_part if "cluster" in top.content else _read_device_part)(top, name, path.parent)
     top.refuse_unknown_keys()
     top.raise_problems()
-    return AgentFile(part, choose_method(part.setting, part.features(), method), coordinator, key_file)
+    return AgentFile(part, choose_method(part.setting, part.features(), method), coordinator, key_file, bool(method))
 
 
 def _read_game_part(top: Table, name: str, folder: Path) -> GamePart:

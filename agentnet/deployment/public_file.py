@@ -62,6 +62,7 @@ class PublicGame:
     roster: Roster
     agent_keys: dict[str, str]
     monitor_keys: dict[str, str]
+    names_method: bool = True
 
     def charter(self, options: Options, patience: float, is_secure: bool) -> Charter:
         if is_secure and (keyless := [name for name in self.roster.agents if name not in self.agent_keys]):
@@ -148,8 +149,8 @@ def load_public_game(path: Path) -> PublicGame:
     _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
     top.refuse_unknown_keys()
     top.raise_problems()
-    method = choose_method(setting, setting.features(), method)
-    return PublicGame(name, method, coordinator, setting, roster, agent_keys, monitor_keys)
+    chosen = choose_method(setting, setting.features(), method)
+    return PublicGame(name, chosen, coordinator, setting, roster, agent_keys, monitor_keys, bool(method))
 
 
 def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:

@@ -96,7 +96,12 @@ class RunFolder:
 
     def was_cut_short(self, fingerprint: str) -> bool:
         """Whether this same run was under way here when its process died."""
-        return self._read_manifest().get("fingerprint") == fingerprint
+        return self.begun_as == fingerprint
+
+    @property
+    def begun_as(self) -> str | None:
+        """The fingerprint of a run that was begun here and not cleared away."""
+        return self._read_manifest().get("fingerprint")
 
     @property
     def was_published(self) -> bool:

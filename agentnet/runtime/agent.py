@@ -11,7 +11,7 @@ from pathlib import Path
 import zmq
 from msgspec import Struct
 
-from agentnet.errors import AgentnetError, InputError, RunError, listed
+from agentnet.errors import AgentnetError, InputError, PrivateInputError, RunError, listed
 from agentnet.runtime.checkpoints import FolderStore
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.agent_machine import AgentMachine, Role
@@ -29,7 +29,8 @@ _SENTENCE_END = re.compile(r"[.:]?\n|\. |\.$")
 class AgentSetup(Struct, frozen=True):
     """Where an agent lives. Without a `state_folder` it saves no checkpoints. `record` gets a copy of its frames.
 
-    `tells_all` is for a study, whose one user is to see the whole of any failure.
+    `tells_all` is for a study, whose one user is to see the whole of any failure. `first_patience` is a
+    shorter wait for the coordinator's first answer.
     """
 
     coordinator: Contact
@@ -38,6 +39,7 @@ class AgentSetup(Struct, frozen=True):
     patience: float
     record: str | None = None
     tells_all: bool = True
+    first_patience: float | None = None
 
 
 class Agent:
@@ -50,6 +52,7 @@ class Agent:
         store = FolderStore(Path(setup.state_folder)) if setup.state_folder else None
         self._machine = AgentMachine(role, self._links, store, time.monotonic, random.SystemRandom())
         self._stopped = threading.Event()
+        self.was_answered = False
 
     def run(self) -> Dismiss:
         """Play until dismissed. A failure of this agent's own is told to the coordinator, and returned."""
@@ -61,8 +64,7 @@ class Agent:
             reason = str(error) if isinstance(error, AgentnetError) else f"failed:\n{traceback.format_exc()}"
             reason = reason if reason.startswith(self._name) else f"{self._name}: {reason}"
             farewell = Dismiss(failure=Failure(reason, isinstance(error, InputError)))
-            # A traceback or a gradient's value is its owner's business. The first sentence holds neither.
-            told = reason if self._setup.tells_all else f"{_SENTENCE_END.split(reason)[0]}. Its own output says more."
+            told = reason if self._setup.tells_all else _for_others(error, reason)
             self._machine.leave(farewell, Failure(told, isinstance(error, InputError)))
             return farewell
         finally:
@@ -95,6 +97,7 @@ class Agent:
 
     def _take_orders(self) -> None:
         for frame in self._uplink.receive():
+            self.was_answered = True
             try:
                 order = codec.unpack(frame, Order)
             except codec.VersionError as error:
@@ -116,6 +119,8 @@ class Agent:
         now = time.monotonic()
         if machine.phase is Phase.JOINING and uplink.is_turned_away:
             raise RunError(uplink.trouble())
+        if not self.was_answered and (limit := self._setup.first_patience) and now - uplink.heard_at > limit:
+            raise RunError(uplink.trouble())
         # While it can be heard, the coordinator keeps the deadlines: it alone knows who is to blame.
         if now - max(uplink.heard_at, machine.moved_at) > self._setup.patience + SILENCE:
             waiting = f" It was also waiting for {listed(list(machine.waiting_for))}." if machine.waiting_for else ""
@@ -132,3 +137,10 @@ class Agent:
                 uplink = None
         if uplink:
             uplink.close()
+
+
+def _for_others(error: Exception, reason: str) -> str:
+    """A traceback or a gradient's value is its owner's business. The first sentence holds neither."""
+    if isinstance(error, PrivateInputError):
+        return error.for_all
+    return f"{_SENTENCE_END.split(reason)[0]}. Its own output says more."

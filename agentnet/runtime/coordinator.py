@@ -78,9 +78,10 @@ class Coordinator:
         self._announce(self._machine.dismiss(farewell))
         self._telemetry.announce(farewell)
         attendance, deadline = self._machine.attendance, time.monotonic() + _FAREWELL_SECONDS
+        expect_absent = not farewell.failure or farewell.failure.is_bad_input  # which may show before all have joined
 
         def have_all_heard() -> bool:
-            return attendance.have_all_left(expect_absent=not farewell.failure) and self._telemetry.have_all_heard
+            return attendance.have_all_left(expect_absent) and self._telemetry.have_all_heard
 
         self._serve_until(lambda: have_all_heard() or time.monotonic() > deadline)
 

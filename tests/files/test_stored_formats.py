@@ -33,10 +33,12 @@ def test_results(shell, name):
 
 
 @pytest.mark.parametrize("run", ["scenario-price-consensus", "scenario-gradient-tracking", "game-gradient-tracking"])
-def test_checkpoints(shell, run):
+@pytest.mark.parametrize("is_named", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_checkpoints(shell, run, is_named):
     name, _, method = run.partition("-")
     shutil.copytree(STORED / run, shell.folder / "out")
-    shell.run("run", STORED / f"{name}.toml", "--method", method, "--out", "out", "--resume")
+    shell.run("run", STORED / f"{name}.toml", *["--method", method] * is_named, "--out", "out", "--resume")
+    assert (shell.result()["method"], shell.result()["hops"]) == (method, shell.result()["rounds"])
     assert "start from round 40" in (shell.folder / "out/events.log").read_text(encoding="utf-8")
     assert_right(name, shell.result())
 

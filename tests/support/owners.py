@@ -3,6 +3,7 @@
 import tomllib
 
 from tests.support import cases
+from tests.support.commands import free_address
 
 AGENTS = ["mg1/g1", "mg1/g2", "mg1/b1", "mg2/g1", "mg2/b1", "mg2/b2"]
 RING = [[one, other] for one, other in zip(AGENTS, [*AGENTS[1:], AGENTS[0]], strict=True)]
@@ -15,7 +16,7 @@ def stem(name):
 class Owners:
     """`folder_of(name)` is where that party keeps its files; `keygen(name, file)` runs the command there."""
 
-    def __init__(self, folder_of, keygen, address, method="price-consensus"):
+    def __init__(self, folder_of, keygen, address, method="newton"):
         self.folder_of, study = folder_of, cases.case("small")
         commands = {name: keygen(name, f"{stem(name)}.key") for name in ("coordinator", "monitor", *AGENTS)}
         self.keys = {name: tomllib.loads(command.finish().stdout) for name, command in commands.items()}
@@ -42,3 +43,18 @@ class Owners:
 
     def file(self, name):
         return cases.write(self.folder_of(name), self.documents[name], f"{stem(name)}.toml").name
+
+
+class Parties(Owners):
+    """All in one folder, on loopback."""
+
+    def __init__(self, shell, method="newton"):
+        super().__init__(lambda _: shell.folder, lambda _, file: shell.start("keygen", file), free_address(), method)
+        self.shell = shell
+
+    def start(self, name, *options):
+        words = ["coordinator", "--out", "out"] if name == "coordinator" else ["agent"]
+        return self.shell.start(*words, self.file(name), *options)
+
+    def start_all(self, *options):
+        return {name: self.start(name, *options) for name in ("coordinator", *AGENTS)}

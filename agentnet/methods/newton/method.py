@@ -11,7 +11,6 @@ from enum import IntEnum
 import numpy as np
 from msgspec import Struct
 
-from agentnet.errors import InputError
 from agentnet.methods.agreement.progress import Progress
 from agentnet.methods.agreement.tree_sum import TreeSum
 from agentnet.methods.base import Talk
@@ -67,8 +66,7 @@ class State(Struct):
 
 class Newton:
     def __init__(self, part: DevicePart, seat: Seat, options: Options) -> None:
-        if reason := part.device.impossibility(part.horizon):
-            raise InputError(f"{part.name} is infeasible by its own limits. Namely, {reason}")
+        shortages.require_possible(part)
         self._part, self._seat, self._options = part, seat, options
         self._settlement, self._formats = Settlement(part, options.tolerance), Formats(part)
         self._size = part.microgrid.power_scale(part.horizon)

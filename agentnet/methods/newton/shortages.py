@@ -1,14 +1,26 @@
 """How an infeasible game ends: all learn the slots, and only a microgrid's own agents learn that it is theirs."""
 
+import re
+
 import numpy as np
 
-from agentnet.errors import listed
+from agentnet.errors import PrivateInputError, listed
 from agentnet.methods.agreement.fixed_point import Format, Terms
 from agentnet.methods.base import Talk
 from agentnet.methods.newton.iteration import Frame, Step
 from agentnet.model.arrays import Mask, Vector
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.scenario import DevicePart
+
+
+def require_possible(part: DevicePart) -> None:
+    """No reserve can help a device whose own limits contradict each other."""
+    if reason := part.device.impossibility(part.horizon):
+        slots = listed(re.findall(r"slot \d+", reason))
+        raise PrivateInputError(
+            f"{part.name} is infeasible by its own limits. Namely, {reason}",
+            f"infeasible: a device cannot keep its own limits in {slots}. Its microgrid's agents are told which.",
+        )
 
 
 def explain(part: DevicePart, frame: Frame, number: int, own: Vector, in_market: Vector) -> Talk[tuple[str, str]]:

@@ -172,7 +172,7 @@ class AgentMachine:
         self._marks = sorted(saved)
         if any(checkpoint.fingerprint != self._fingerprint for checkpoint in saved.values()):
             raise InputError(
-                f"{self._role.name} has checkpoints of a run with other data, graphs or step. "
+                f"{self._role.name} has checkpoints of a run with other data, graphs, method or step. "
                 "Put those back to resume it, or start the agent with --fresh."
             )
         self._method = self._role.create_method(self._seat, options)

@@ -37,7 +37,7 @@ class Round(Struct, frozen=True, array_like=True, tag=0):
     epoch: int
     round: int
     step: int
-    hops: int
+    hops: Annotated[int, Meta(ge=0, le=2**62)]  # with room to count on
     payload: bytes
 
 
