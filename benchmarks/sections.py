@@ -176,17 +176,18 @@ def report(bench):
 
 
 def faults(bench):
-    """The recovery protocol, simulated. Any wrong answer or deadlock stops the benchmark."""
-    yield "schedules survived", "crashes", "schedules with a rollback to a checkpoint"
-    with ProcessPoolExecutor() as pool:
-        crashes, rollbacks = zip(*pool.map(_survive, range(1000), chunksize=10), strict=True)
-    yield len(crashes), sum(crashes), sum(rollbacks)
+    """The recovery protocol, simulated. Any wrong answer, deadlock or mask used twice stops the benchmark."""
+    yield "method", "schedules survived", "crashes", "schedules with a rollback to a checkpoint", "masks drawn"
+    for method, count in (("newton", 1000), ("price-consensus", 500), ("gradient-tracking", 500)):
+        with ProcessPoolExecutor() as pool:
+            figures = list(pool.map(partial(_survive, method), range(count), chunksize=10))
+        yield method, len(figures), *map(sum, zip(*figures, strict=True))
 
 
-def _survive(seed):
+def _survive(method, seed):
     logging.disable()
-    survivor = simulation.survive(seed)
-    return survivor.crashes, max(survivor.restored) > 0
+    survivor = simulation.survive(seed, method)
+    return survivor.crashes, max(survivor.restored) > 0, len(survivor.masks)
 
 
 def reading(bench):

@@ -81,8 +81,12 @@ class Reader:
         restarted = [name for name, agent in agents.items() if agent.restarts]
         idle = "recovering" if restarted else "joining"
         latest = snapshot.history[-1] if snapshot.history else None
+
+        def waits_too(name: str) -> bool:
+            return name in agents and bool(agents[name].waiting_for)
+
         waiting = sorted(
-            (agent.round, all(other in agents and agents[other].waiting_for for other in agent.waiting_for), name)
+            (agent.round, all(map(waits_too, agent.waiting_for)), name)
             for name, agent in agents.items()
             if agent.waiting_for
         )
@@ -105,7 +109,7 @@ class Reader:
             lost=those(Health.LOST),
             slow=those(Health.SLOW),
             restarted=restarted,
-            waiting={name: list(agents[name].waiting_for) for *_, name in waiting},
+            waiting={name: sorted(agents[name].waiting_for, key=waits_too) for *_, name in waiting},
             failure=snapshot.failure,
         )
 

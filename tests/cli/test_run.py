@@ -30,7 +30,7 @@ def test_the_result_folder_and_the_closing_table(shell):
     cases.assert_solves(result, "small")
     assert result["format"] == 1
     assert result["round_seconds"] > 0
-    assert f"Converged in {result['rounds']} rounds" in command.stdout
+    assert f"Converged in {result['rounds']} iterations of newton" in command.stdout
     assert f"{result['microgrids']['mg2']['cost']:,.2f}" in command.stdout
 
     rows = list(csv.DictReader((out / "schedule.csv").read_text().splitlines()))
@@ -77,6 +77,10 @@ def test_runs_at_once_give_the_same_schedule_as_each_other_and_as_one_process(sh
     schedules = [path.read_bytes() for path in shell.folder.glob("results/*/schedule.csv")]
     assert len(schedules) == 4
     assert len(set(schedules)) == 1
+    results = [shell.result(path) for path in shell.folder.glob("results/*")]
+    ((rounds, hops),) = {(result["rounds"], result["hops"]) for result in results}
+    # An iteration goes three times up and down a tree. A round of gossip is one hop.
+    assert hops > 6 * rounds if method == "newton" else hops == rounds
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -11,9 +11,10 @@ from agentnet.methods.table import METHODS
 from tests.support import cases
 from tests.support.commands import wait_until
 from tests.support.network import DESK, HOSTS
+from tests.support.sabotage import rounds
 from tests.support.ssh_hosts import PLACEMENT, SshHosts
 
-both_methods = pytest.mark.parametrize("method", METHODS)
+both_methods = pytest.mark.parametrize("method", ["newton", "price-consensus"])
 OUTAGE_SECONDS = 10  # the fault itself, not a wait for something
 
 
@@ -22,10 +23,10 @@ def hosts(network):
     return SshHosts(network)
 
 
-def held_run(hosts, sabotage, *options, number=50):
+def held_run(hosts, sabotage, method="newton", *options, iterations=5):
     """A run that stands still in a round, until the hold is cancelled."""
-    sabotage.plan("hold", number)
-    run = hosts.deploy(*options)
+    sabotage.plan("hold", number := rounds(iterations, method))
+    run = hosts.deploy("--method", method, *options)
     sabotage.await_hold(run, number)
     return run
 
@@ -34,8 +35,10 @@ def assert_fault_free_answer(run, hosts, method):
     run.finish()
     result, undisturbed = hosts.result(), cases.play(cases.case("small"), method)
     cases.assert_solves(result, "small")
-    assert result["rounds"] == undisturbed["rounds"]
+    assert (result["rounds"], result["hops"]) == (undisturbed["rounds"], undisturbed["hops"])
     assert cases.strategy_error(result, undisturbed) < 1e-9
+    if method == "newton":
+        cases.assert_identical(result, undisturbed)
 
 
 def test_each_host_gets_only_its_own_files_and_keeps_none(hosts, sabotage, network):
@@ -54,11 +57,11 @@ def test_each_host_gets_only_its_own_files_and_keeps_none(hosts, sabotage, netwo
     keys = [path for path in hosts.files("beta") if path.suffix == ".key"]
     assert [path.stat().st_mode & 0o777 for path in keys] == [0o600, 0o600]
     sabotage.cancel("hold")
-    assert_fault_free_answer(run, hosts, METHODS[0])
+    assert_fault_free_answer(run, hosts, "newton")
     hosts.assert_clean()
 
 
-@both_methods
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("moment", ["start-up", "checkpoint", "last round", "settling"])
 def test_an_agent_is_killed_at_an_awkward_moment(hosts, sabotage, method, moment):
     sabotage.plan(moment)
@@ -72,7 +75,7 @@ def test_an_agent_is_killed_at_an_awkward_moment(hosts, sabotage, method, moment
     "victims", [["mg2/b1"], ["mg1/g1", "mg2/g1"], ["coordinator"], ["coordinator", "mg1/b1"]], ids="+".join
 )
 def test_processes_are_killed_in_mid_run(hosts, sabotage, method, victims):
-    run, before = held_run(hosts, sabotage, "--method", method), hosts.pids()
+    run, before = held_run(hosts, sabotage, method), hosts.pids()
     for victim in victims:
         os.kill(before[victim], signal.SIGKILL)
     run.wait_for(lambda: all(hosts.pids()[name] != before[name] for name in victims), "the restart")
@@ -80,9 +83,9 @@ def test_processes_are_killed_in_mid_run(hosts, sabotage, method, victims):
     assert_fault_free_answer(run, hosts, method)
 
 
-@both_methods
+@pytest.mark.parametrize("method", METHODS)
 def test_everything_is_killed_and_then_resumed(hosts, sabotage, network, method):
-    run = held_run(hosts, sabotage, "--method", method)
+    run = held_run(hosts, sabotage, method)
     hosts.pids()
     everything = [psutil.Process(run.process.pid), *hosts.processes()]
     for number in (signal.SIGSTOP, signal.SIGKILL):  # as in a power cut, none gets to clear up
@@ -94,8 +97,8 @@ def test_everything_is_killed_and_then_resumed(hosts, sabotage, network, method)
 
     assert "--resume" in hosts.deploy("--method", method).finish(2).stderr
     assert "has changed" in hosts.deploy("--method", method, "--resume", scenario=changed(hosts)).finish(2).stderr
-    sabotage.plan("hold", 10)  # which would stall a run that began again
-    assert_fault_free_answer(hosts.deploy("--method", method, "--resume"), hosts, method)
+    sabotage.plan("hold", 1)  # which would stall a run that began again
+    assert_fault_free_answer(hosts.deploy("--resume"), hosts, method)
     hosts.assert_clean()
 
 
@@ -107,7 +110,7 @@ def changed(hosts):
 
 @both_methods
 def test_an_agent_is_stopped_for_ten_seconds(hosts, sabotage, method):
-    run, before = held_run(hosts, sabotage, "--method", method), hosts.pids()
+    run, before = held_run(hosts, sabotage, method), hosts.pids()
     os.kill(before["mg2/b1"], signal.SIGSTOP)
     sabotage.cancel("hold")
     time.sleep(OUTAGE_SECONDS)
@@ -118,7 +121,7 @@ def test_an_agent_is_stopped_for_ten_seconds(hosts, sabotage, method):
 
 @both_methods
 def test_a_host_is_cut_off_for_ten_seconds(hosts, sabotage, network, method):
-    run = held_run(hosts, sabotage, "--method", method)
+    run = held_run(hosts, sabotage, method)
     with network.filtered("gamma", "counter drop") as has_hit:
         sabotage.cancel("hold")
         time.sleep(OUTAGE_SECONDS)
@@ -129,7 +132,7 @@ def test_a_host_is_cut_off_for_ten_seconds(hosts, sabotage, network, method):
 
 @both_methods
 def test_connections_are_cut_with_frames_in_flight(hosts, sabotage, network, method):
-    run = held_run(hosts, sabotage, "--method", method)
+    run = held_run(hosts, sabotage, method)
     before = network.connections("beta")  # ssh's among them
     with network.filtered("beta", "tcp flags & rst == 0 counter reject with tcp reset"):
         sabotage.cancel("hold")
@@ -141,7 +144,7 @@ def test_connections_are_cut_with_frames_in_flight(hosts, sabotage, network, met
 @both_methods
 def test_five_percent_of_packets_are_lost(hosts, sabotage, network, method):
     with network.filtered("beta", "numgen random mod 100 < 5 counter drop") as has_hit:
-        run = held_run(hosts, sabotage, "--method", method, number=80)
+        run = held_run(hosts, sabotage, method, iterations=8)
         assert has_hit()
     sabotage.cancel("hold")
     assert_fault_free_answer(run, hosts, method)
@@ -152,12 +155,12 @@ def test_a_dropped_ssh_connection_is_dialled_again(hosts, sabotage):
     next(ssh for ssh in psutil.Process(run.process.pid).children() if "root@gamma" in ssh.cmdline()).kill()
     run.wait_for(lambda: hosts.pids()["mg2/g1"] != before["mg2/g1"], "a new session")
     sabotage.cancel("hold")
-    assert_fault_free_answer(run, hosts, METHODS[0])
+    assert_fault_free_answer(run, hosts, "newton")
     hosts.assert_clean()
 
 
 def test_hosts_clear_up_alone_when_the_desk_goes_silent(hosts, sabotage, network):
-    run = held_run(hosts, sabotage, "--patience", 10)
+    run = held_run(hosts, sabotage, "newton", "--patience", 10)
     with network.filtered(DESK, "counter drop"):
         wait_until(lambda: not hosts.processes(), "the hosts to give up")
         assert {path.suffix for host in HOSTS for path in hosts.files(host)} == {".checkpoint", ".log"}

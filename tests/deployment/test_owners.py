@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
-from agentnet.methods.table import METHODS
+from agentnet.runtime.protocol.codec import PROTOCOL
 from tests.support import cases
 from tests.support.network import DESK
 from tests.support.owners import AGENTS, Owners, stem
@@ -16,7 +16,7 @@ from tests.support.owners import AGENTS, Owners, stem
 HOST_OF = {"coordinator": "alpha", "monitor": DESK, **{name: "beta" if "mg1" in name else "gamma" for name in AGENTS}}
 
 
-def owners_on(network, address, method="price-consensus"):
+def owners_on(network, address, method="newton"):
     def keygen(name, file):
         return network.agentnet(HOST_OF[name], "keygen", file)
 
@@ -35,7 +35,7 @@ def assert_all_finish(network, commands):
     assert not list(network.folder("beta").glob("*.state"))
 
 
-@pytest.mark.parametrize(("address", "method"), [("alpha:7601", METHODS[0]), ("[fd77::1]", METHODS[1])])
+@pytest.mark.parametrize(("address", "method"), [("alpha:7601", "newton"), ("[fd77::1]", "gradient-tracking")])
 def test_agents_start_first_and_no_one_holds_the_game(network, address, method):
     owners = owners_on(network, address, method)
     options = {"mg1/g1": ["--bind", "0.0.0.0:7701", "--advertise", "beta"], "mg2/b1": ["--advertise", "[fd77::3]:7702"]}
@@ -69,12 +69,12 @@ class Intruder:
 
 
 def frame(content):
-    return msgpack.packb([1, content])
+    return msgpack.packb([PROTOCOL, content])
 
 
 def test_intruders_are_refused_while_the_run_finishes(network, sabotage):
     owners = owners_on(network, "alpha")
-    sabotage.plan("hold", 50)
+    sabotage.plan("hold", 5)
     commands = {name: start(network, owners, name) for name in ("coordinator", *AGENTS) if name != "mg1/g1"}
     victim = commands["mg1/g1"] = start(network, owners, "mg1/g1", "--bind", ":7701")
     sabotage.await_hold(coordinator := commands["coordinator"])
@@ -102,8 +102,8 @@ def test_intruders_are_refused_while_the_run_finishes(network, sabotage):
             for content, logged in [
                 (b"\xc1 junk", "malformed"),
                 (bytes(2**20), "oversized"),
-                (frame([0, "mg2/b2", 1, 51, prices, b"", None]), "stale"),
-                (frame([0, "mg1/g2", 1, 51, prices, b"", None]), "wrong name"),
+                (frame([0, "mg2/b2", 1, 5, 0, 1, prices]), "stale"),
+                (frame([0, "mg1/g2", 1, 5, 0, 1, prices]), "wrong name"),
             ]:
                 neighbour.send(content)
                 victim.wait_for(lambda logged=logged: f"from mg2/b2: {logged}" in victim.stderr, f"a log of {logged}")

@@ -7,7 +7,7 @@ from tests.support import cases, oracle
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("rounds", [1, 15, 45])
+@pytest.mark.parametrize("rounds", [1, 4, 15, 45])
 @pytest.mark.parametrize("name", ["small", "island", "soroudi-ramps"])
 def test_regret_bounds_the_gain_of_a_best_response(name, rounds, method):
     document = cases.case(name)

@@ -3,12 +3,14 @@ import pytest
 
 from tests.support import cases, oracle, random_games
 
-METHOD = "price-consensus"
+METHODS = ["newton", "price-consensus"]
 
 
-@pytest.mark.parametrize("command", [pytest.param("run", marks=pytest.mark.slow), "solve"])
+@pytest.mark.parametrize(
+    "command", [*(pytest.param(f"run --method {method}", marks=pytest.mark.slow) for method in METHODS), "solve"]
+)
 def test_the_feeder_limit(shell, command):
-    printed = shell.run(command, cases.case_path("feeder-limit"), "--out", "out").stdout
+    printed = shell.run(*command.split(), cases.case_path("feeder-limit"), "--out", "out").stdout
     result = shell.result()
     cases.assert_solves(result, "feeder-limit")
     assert result["rounds"] <= 1500
@@ -28,12 +30,11 @@ def twins(**market):
     return {"horizon": {"slots": 3}, "market": {"base_price": [20, 60, 90], **market}, "microgrid": grids}
 
 
-@pytest.mark.parametrize(
-    "solver", [lambda document: cases.play(document, METHOD), cases.solve], ids=["agents", "central"]
-)
-def test_congestion_prices_worked_out_by_hand(solver):
+@pytest.mark.parametrize("method", [*METHODS, None])
+def test_congestion_prices_worked_out_by_hand(method):
     # Freely, each generates price − 10: 10, 50 and 80. The limits force 20 in the first slot and 65 in the last.
-    result = solver(twins(total_import_max=60, total_export_max=30))
+    document = twins(total_import_max=60, total_export_max=30)
+    result = cases.play(document, method) if method else cases.solve(document)
     assert result["microgrids"]["north"]["devices"]["g"]["power"] == pytest.approx([20, 50, 65])
     assert result["congestion_price"] == pytest.approx([10, 0, -15])
     assert result["price"] == [20, 60, 90]
@@ -46,10 +47,12 @@ def test_random_scenarios_with_limits(seed):
     assert trial.is_right, trial
 
 
-@pytest.mark.parametrize("rounds", [15, 40])
-def test_regret_bounds_the_gain_within_the_room_that_is_left(rounds):
+@pytest.mark.parametrize(
+    ("method", "rounds"), [("newton", 2), ("newton", 5), ("price-consensus", 15), ("price-consensus", 40)]
+)
+def test_regret_bounds_the_gain_within_the_room_that_is_left(method, rounds):
     document = twins(total_import_max=60, total_export_max=30, slope=0.1)
-    result, game = cases.play(document, METHOD, max_rounds=rounds), oracle.Game(document)
+    result, game = cases.play(document, method, max_rounds=rounds), oracle.Game(document)
     for grid in game.grids:
         reported = result["microgrids"][grid.name]
         assert reported["cost"] - game.best_cost(grid, result) <= reported["regret"] + 1e-9 * reported["cost"]
@@ -67,8 +70,8 @@ def test_a_limit_that_cannot_be_met_is_explained(shell):
     assert "must buy 15 more" in errors
 
 
-def test_agents_who_could_not_check_that_beforehand_give_up():
-    result = cases.play(starved(), METHOD, max_rounds=20_000)
+def test_price_consensus_gives_up_where_that_was_not_checked_beforehand():
+    result = cases.play(starved(), "price-consensus", max_rounds=20_000)
     assert result["status"] == "diverged"
 
 

@@ -7,22 +7,10 @@ import sys
 
 import pytest
 
+from agentnet.runtime.protocol.codec import PROTOCOL
 from tests.support import cases
 from tests.support.commands import free_address
-from tests.support.owners import AGENTS, Owners
-
-
-class Parties(Owners):
-    def __init__(self, shell):
-        super().__init__(lambda _: shell.folder, lambda _, file: shell.start("keygen", file), free_address())
-        self.shell = shell
-
-    def start(self, name, *options):
-        words = ["coordinator", "--out", "out"] if name == "coordinator" else ["agent"]
-        return self.shell.start(*words, self.file(name), *options)
-
-    def start_all(self, *options):
-        return {name: self.start(name, *options) for name in ("coordinator", *AGENTS)}
+from tests.support.owners import AGENTS, Parties
 
 
 @pytest.fixture
@@ -44,10 +32,10 @@ def test_a_mismatch_in_the_public_terms_is_refused_by_name(parties, shell):
     assert "the members of its cluster" in parties.start("mg2/g1").finish(2).stderr
 
     newer = (
-        "from agentnet.runtime.protocol import codec; codec.PROTOCOL = 2; from agentnet.cli.main import main; main()"
+        "from agentnet.runtime.protocol import codec; codec.PROTOCOL += 1; from agentnet.cli.main import main; main()"
     )
     errors = shell.spawn(sys.executable, "-c", newer, "agent", parties.file("mg2/b1")).finish(2).stderr
-    assert "the coordinator speaks protocol version 1, and this agent 2" in errors
+    assert f"the coordinator speaks protocol version {PROTOCOL}, and this agent {PROTOCOL + 1}" in errors
     assert coordinator.process.poll() is None
 
 
@@ -85,13 +73,13 @@ def test_keys_are_needed_unless_insecure_is_said(parties, shell):
 
 @pytest.mark.slow
 def test_rounds_go_on_without_the_coordinator_and_a_new_one_collects(parties, sabotage, shell):
-    sabotage.plan("hold", 50)
+    sabotage.plan("hold", 5)
     commands = parties.start_all()
     sabotage.await_hold(commands["coordinator"])
     commands["coordinator"].process.kill()
     commands["coordinator"].finish(-signal.SIGKILL)
-    sabotage.plan("hold", 85)
-    sabotage.await_hold(commands["mg1/g2"], 85)
+    sabotage.plan("hold", 9)
+    sabotage.await_hold(commands["mg1/g2"], 9)
     sabotage.cancel("hold")
     commands["coordinator"] = parties.start("coordinator")
     for command in commands.values():
@@ -102,7 +90,7 @@ def test_rounds_go_on_without_the_coordinator_and_a_new_one_collects(parties, sa
 
 @pytest.mark.slow
 def test_an_agent_that_stays_away_ends_the_run_which_can_then_go_on(parties, sabotage, shell):
-    sabotage.plan("hold", 50)
+    sabotage.plan("hold", 5)
     commands = {name: parties.start(name) for name in AGENTS}
     for command in commands.values():
         command.wait_for(lambda command=command: "dialling" in command.stderr, "the agent to dial")
@@ -117,31 +105,48 @@ def test_an_agent_that_stays_away_ends_the_run_which_can_then_go_on(parties, sab
     commands = parties.start_all()
     for command in commands.values():
         command.finish()
-    assert "start from round 40" in commands["coordinator"].stderr
+    assert "start from round 4" in commands["coordinator"].stderr
     cases.assert_solves(shell.result(), "small")
 
 
 @pytest.mark.slow
 def test_a_slow_agent_is_not_taken_for_a_dead_one(shell, sabotage):
-    sabotage.plan("dawdle", 30)
+    sabotage.plan("dawdle", 3)
     errors = shell.run("run", "small", "--out", "out", "--patience", 3.5, status=1).stderr
     assert "mg1/g2 is alive, but has spent 17.5 s on one step" in errors
 
 
 def test_a_local_run_resumes_after_ctrl_c_past_a_damaged_checkpoint(shell, sabotage):
-    sabotage.plan("hold", 50)
+    sabotage.plan("hold", 5)
     run = shell.start("run", "small")
     sabotage.await_hold(run)
     os.killpg(run.process.pid, signal.SIGINT)
     assert "--resume" in run.finish(130).stderr
-    newest = next(path for path in shell.checkpoints("results/small") if path.name.startswith("40-"))
+    newest = next(path for path in shell.checkpoints("results/small") if path.name.startswith("4-"))
     newest.write_bytes(newest.read_bytes()[:-9] + bytes(8) + b"!")
 
     sabotage.cancel("hold")
     shell.run("run", "small", "--resume")
     cases.assert_solves(shell.result("results/small"), "small")
-    assert re.findall(r"start from round (\d+)", (shell.folder / "results/small/events.log").read_text()) == ["0", "20"]
+    assert re.findall(r"start from round (\d+)", (shell.folder / "results/small/events.log").read_text()) == ["0", "2"]
     assert "Converged" in shell.run("run", "small", "--resume", "--out", "results/small").stdout
+
+
+def test_agents_killed_in_mid_run_roll_back_and_change_no_bit(shell, sabotage):
+    sabotage.plan("hold", 5)
+    sabotage.plan("last round", agent="mg2/g1")
+    run = shell.start("run", "small", "--out", "out")
+    sabotage.await_hold(run)
+    before, victims = run.wait_for(shell.pids, "processes.json"), ["mg1/g1", "mg2/b1"]
+    for victim in victims:
+        os.kill(before[victim], signal.SIGKILL)
+    run.wait_for(lambda: all(shell.pids()[name] != before[name] for name in victims), "the restart")
+    sabotage.cancel("hold")
+    run.finish()
+    starts = re.findall(r"start from round (\d+)", (shell.folder / "out/events.log").read_text())
+    assert starts[:2] == ["0", "4"]
+    assert int(starts[-1]) > 4
+    cases.assert_identical(shell.result(), cases.play(cases.case("small"), "newton"))
 
 
 def test_split_gives_each_party_only_its_own(shell):

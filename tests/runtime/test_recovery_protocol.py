@@ -1,7 +1,30 @@
+import pytest
+
+from agentnet.runtime.protocol.exchange import Exchange
 from tests.support.simulation import survive
 
 
-def test_a_sample_of_fault_schedules_ends_in_the_undisturbed_answer():
-    simulations = [survive(seed) for seed in range(60)]
+@pytest.mark.parametrize(
+    "methods",
+    [["newton"], pytest.param(["price-consensus", "gradient-tracking"], marks=pytest.mark.slow)],
+    ids=["newton", "gossip"],
+)
+def test_a_sample_of_fault_schedules_ends_in_the_undisturbed_answer(methods):
+    simulations = [survive(seed, methods[seed % len(methods)]) for seed in range(60)]
     assert sum(simulation.crashes for simulation in simulations) > 200
     assert sum(max(simulation.restored) > 0 for simulation in simulations) > 20
+
+
+def test_a_few_end_so_for_gossip():
+    simulations = [survive(seed, "price-consensus") for seed in range(60, 68)]
+    assert any(max(simulation.restored) > 0 for simulation in simulations)
+
+
+def test_secrets_that_outlived_a_rollback_would_be_noticed(monkeypatch):
+    def lasting_secrets(exchange):
+        return {name: repr(sorted((exchange._name, name))).encode() for name in exchange._own_halves}
+
+    monkeypatch.setattr(Exchange, "_secrets", lasting_secrets)
+    with pytest.raises(AssertionError, match="a mask was drawn again"):
+        for seed in range(60):
+            survive(seed, "newton")

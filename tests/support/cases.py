@@ -117,5 +117,12 @@ def assert_right(result, document, answer, tolerance=1e-5):
     assert of_balance <= tolerance
 
 
+def assert_identical(result, other):
+    """To the last bit, in all but the time taken and what names the run."""
+    assert result.keys() == other.keys()
+    for key in result.keys() - {"round_seconds", "scenario", "fingerprint"}:
+        assert result[key] == other[key], key
+
+
 def assert_solves(result, name):
     assert_right(result, case(name), expected(name))

@@ -4,8 +4,13 @@ import json
 from pathlib import Path
 
 
+def rounds(iterations, method):
+    """As far into a run as so many of newton's iterations, and with as many checkpoints behind it."""
+    return iterations if method == "newton" else 10 * iterations
+
+
 class Sabotage:
-    """Under it, agents save a checkpoint every 20 rounds."""
+    """Under it, agents save a checkpoint every 2 of newton's iterations, and every 20 rounds of gossip."""
 
     def __init__(self, shell):
         self.folder = shell.folder / "sabotage"
@@ -23,5 +28,5 @@ class Sabotage:
     def has_happened(self, what):
         return (self.folder / f"{what}.done").exists()
 
-    def await_hold(self, command, number=50):
+    def await_hold(self, command, number=5):
         command.wait_for(lambda: self.has_happened(f"hold-{number}"), f"an agent to be held in round {number}")

@@ -6,7 +6,8 @@ import random
 from unittest import mock
 
 from agentnet import study
-from agentnet.methods.table import METHODS
+from agentnet.methods.agreement import gossip, tree_sum
+from agentnet.methods.newton import method as newton
 from agentnet.model.options import Options
 from agentnet.runtime import checkpoints
 from agentnet.runtime.protocol import codec
@@ -16,6 +17,7 @@ from agentnet.runtime.protocol.messages import Order, Phase, Request
 from agentnet.runtime.protocol.roles import role_of, shared_digests
 from agentnet.runtime.protocol.snapshot import RunInfo
 from tests.support import cases, oracle
+from tests.support.judge import judge
 
 STORM_SECONDS, DEADLINE_SECONDS = 150, 3000
 
@@ -73,16 +75,17 @@ class Process:
 
 
 class Simulation:
-    def __init__(self, seed):
+    def __init__(self, seed, method):
         self.rng = rng = random.Random(seed)
-        self.document = _game(rng)
-        self.scenario, self.options = cases.scenario_of(self.document), Options(METHODS[seed % 2])
+        self.document = _wider_game(rng) if method == "newton" else _game(rng)
+        self.scenario, self.options = cases.scenario_of(self.document), Options(method)
         self.parts, self.now, self.events, self.order = self.scenario.parts(), 0.0, [], itertools.count()
         self.loss, self.duplication = rng.choice([0, 0.02, 0.2]), rng.choice([0, 0.05, 0.3])
         self.straggling, self.crash_rate = rng.choice([0, 0.01, 0.05]), rng.choice([0, 0.01, 0.05])
         self.latency = rng.choice([0.02, 0.2])
         self.disks, self.processes, self.routes = {name: Disk(self) for name in self.parts}, {}, {}
         self.coordinator, self.crashes, self.restored = None, 0, set()
+        self.awake, self.masks, self._draw_mask = None, set(), tree_sum.mask
 
     def run(self):
         self.later(self.rng.uniform(0, 3), self.start_coordinator)
@@ -95,6 +98,13 @@ class Simulation:
             action(*arguments)
             assert not (self.coordinator and self.coordinator.failure), self.coordinator.failure
         return cases.as_json(study.result_of(self.scenario, self.options, self.coordinator.outcome))
+
+    def mask(self, secret, round_number, step, length):
+        """Each end of a link may draw a mask once in all its lives, so that none can cover two values."""
+        use = self.awake, secret, round_number, step
+        assert use not in self.masks, "a mask was drawn again"
+        self.masks.add(use)
+        return self._draw_mask(secret, round_number, step, length)
 
     def befalls(self, probability):
         return self.now < STORM_SECONDS and self.rng.random() < probability
@@ -141,6 +151,7 @@ class Simulation:
 
     def wake(self, address, event):
         if process := self.processes.get(address):
+            self.awake = process.name
             try:
                 event(machine := process.machine)
                 while machine.phase is Phase.RUNNING and not machine.advance():
@@ -175,13 +186,38 @@ def _game(rng):
     return {"horizon": {"slots": 2}, "market": {"slope": 0.1}, "network": {"topology": topology}, "microgrid": grids}
 
 
-def survive(seed):
+def _wider_game(rng):
+    """With storage, shared limits and ties to break, so that a checkpoint must hold all that newton can."""
+    document = _game(rng)
+    north, south = document["microgrid"]
+    store = {"name": "store", "charge_max": 20, "discharge_max": 20, "capacity": 40, "initial_energy": 20}
+    if rng.random() < 0.5:
+        north["battery"] = [{**store, "a": 0.05, "b": 0.1}]
+    if rng.random() < 0.3:
+        document["market"]["total_import_max"] = 125
+    if rng.random() < 0.3:
+        south["battery"] = [{**store, "a": 0, "b": 0, "charge_efficiency": 0.9}]
+        south |= {"renewable": [{"name": "sun", "available": [150, 150]}], "export_max": 0}
+    return document
+
+
+def survive(seed, method):
     """Check that a schedule of faults ends in the answer of an undisturbed run, and return the simulation."""
-    simulation = Simulation(seed)
-    with mock.patch.object(checkpoints, "_SHORTEST_INTERVAL", 1):  # as often as W's diameter allows
+    simulation = Simulation(seed, method)
+    with (
+        mock.patch.object(gossip, "_SHORTEST_INTERVAL", 1),  # as often as W's diameter allows
+        mock.patch.object(newton, "_CHECKPOINT_INTERVAL", 1 + seed % 3),
+        mock.patch.object(tree_sum, "mask", simulation.mask),
+    ):
         result = simulation.run()
-    undisturbed = cases.play(simulation.document, simulation.options.method)
-    assert result["rounds"] == undisturbed["rounds"]
-    assert cases.strategy_error(result, undisturbed) < 1e-12  # a solver's warm start is not in a checkpoint
-    cases.assert_right(result, simulation.document, oracle.Game(simulation.document).equilibrium())
+    undisturbed = cases.play(simulation.document, method)
+    assert (result["rounds"], result["hops"]) == (undisturbed["rounds"], undisturbed["hops"])
+    if method == "newton":
+        cases.assert_identical(result, undisturbed)
+        assert simulation.masks
+        assert (trial := judge(simulation.document, result)).converged
+        assert trial.is_right
+    else:
+        assert cases.strategy_error(result, undisturbed) < 1e-12  # a solver's warm start is not in a checkpoint
+        cases.assert_right(result, simulation.document, oracle.Game(simulation.document).equilibrium())
     return simulation

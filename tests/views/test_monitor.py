@@ -1,6 +1,7 @@
 import io
 import json
 import math
+import re
 import signal
 import tomllib
 
@@ -26,21 +27,25 @@ def sampled_rounds(lines):
     return [sample["round"] for line in lines for sample in line["history"]]
 
 
-def test_monitors_come_late_stop_and_die_without_changing_the_result(shell, sabotage):
-    sabotage.plan("hold", 50)
-    run = shell.start("run", "small", "--out", "out")
-    sabotage.await_hold(run)
+@pytest.mark.parametrize(
+    ("method", "held_in", "samples"),
+    [("newton", 5, [0, 1, 2, 3, 4]), pytest.param("price-consensus", 50, [10, 20, 30, 40], marks=pytest.mark.slow)],
+)
+def test_monitors_come_late_stop_and_die_without_changing_the_result(shell, sabotage, method, held_in, samples):
+    sabotage.plan("hold", held_in)
+    run = shell.start("run", "small", "--method", method, "--out", "out")
+    sabotage.await_hold(run, held_in)
     as_json, plain, stopped, killed = (shell.start("monitor", "out", *more) for more in (["--json"], [], [], []))
     for monitor in (plain, stopped, killed):
         monitor.wait_for(lambda monitor=monitor: "for mg1/g2" in monitor.stdout, "word of who is waited for")
-    as_json.wait_for(lambda: 40 in sampled_rounds(objects(as_json)), "the history")
-    assert sampled_rounds(objects(as_json)) == [10, 20, 30, 40]
+    as_json.wait_for(lambda: samples[-1] in sampled_rounds(objects(as_json)), "the history")
+    assert sampled_rounds(objects(as_json)) == samples
     stopped.process.send_signal(signal.SIGSTOP)
     killed.process.kill()
     sabotage.cancel("hold")
     run.finish()
 
-    shell.run("run", "small", "--in-process", "--out", "alone")
+    shell.run("run", "small", "--method", method, "--in-process", "--out", "alone")
     assert shell.result()["microgrids"] == shell.result("alone")["microgrids"]
     assert objects(as_json.finish())[-1]["status"] == "converged"
     assert "\x1b" not in plain.finish().stdout
@@ -75,8 +80,31 @@ def test_a_monitor_attaches_to_a_coordinator_with_its_key(shell, sabotage):
     assert last["clusters"][0]["net_import"] == pytest.approx(sum(shell.result()["microgrids"]["mg1"]["import"]))
 
 
+def test_a_slow_agent_deep_in_a_tree_is_named_first(shell, sabotage):
+    document = {**cases.case("small"), "network": {"topology": "path"}}
+    for grid in document["microgrid"]:
+        grid["topology"] = "path"
+    roster = cases.scenario_of(document).roster
+    depths = roster.sum_tree().depths
+    deepest = roster.agents[depths.index(max(depths))]
+    sabotage.plan("dawdle", 3, agent=deepest)
+    run = shell.start("run", cases.write(shell.folder, document), "--out", "out")
+    as_json, plain = shell.start("monitor", "out", "--json"), shell.start("monitor", "out")
+
+    def all_others_waiting():
+        return [line for line in objects(as_json) if line["slow"] == [deepest] and len(line["waiting"]) == 5]
+
+    line = as_json.wait_for(all_others_waiting, "all others to wait")[0]
+    assert next(iter(line["waiting"].values()))[0] == deepest
+    assert sum(deepest in others for others in line["waiting"].values()) == 1  # the rest wait for each other
+    first_name = re.compile(rf"^[^/]*(/s[^/]*)?slow: {deepest}.*waiting: \S+ for {deepest}", re.MULTILINE)
+    plain.wait_for(lambda: first_name.search(plain.stdout), "the slow agent to be named before any other")
+    sabotage.cancel("dawdle")
+    run.finish()
+
+
 def test_a_monitor_reports_a_run_that_ends_without_a_result(shell, sabotage):
-    sabotage.plan("hold", 50)
+    sabotage.plan("hold", 5)
     run, monitor = shell.start("run", "small", "--out", "out"), shell.start("monitor", "out")
     monitor.wait_for(lambda: "round 5" in monitor.stdout, "the run")
     run.process.send_signal(signal.SIGINT)

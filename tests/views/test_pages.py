@@ -93,7 +93,7 @@ def test_runs_are_overlaid(shell, opened):
 def test_odd_names_stay_text_everywhere(shell, sabotage, opened):
     document = cases.case("small")
     document["microgrid"] = [{**document["microgrid"][0], "name": name} for name in ODD_NAMES]
-    sabotage.plan("hold", 50, agent="[red]/g1")
+    sabotage.plan("hold", 5, agent="[red]/g1")
     run = shell.start("run", cases.write(shell.folder, document), "--out", "out", "--web")
     with opened(url_of(run)) as page:
         expect(page.locator("#imports .legendtext")).to_have_text(ODD_NAMES)

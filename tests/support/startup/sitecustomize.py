@@ -9,10 +9,11 @@ from pathlib import Path
 
 
 def sabotage(folder):
-    from agentnet.runtime import checkpoints
+    from agentnet.methods.agreement import gossip
+    from agentnet.methods.newton import method as newton
     from agentnet.runtime.protocol.agent_machine import AgentMachine
 
-    checkpoints._SHORTEST_INTERVAL = 20
+    gossip._SHORTEST_INTERVAL, newton._CHECKPOINT_INTERVAL = 20, 2
 
     def is_due(machine, what):
         """The planned value if this agent is to do `what`."""
@@ -52,7 +53,7 @@ def sabotage(folder):
             die("start-up")
 
     @before("_finish")
-    def die_after_the_last_round(machine):
+    def die_after_the_last_round(machine, hops):
         if is_due(machine, "last round"):
             die("last round")
 
@@ -62,8 +63,8 @@ def sabotage(folder):
             die("settling")
 
     @before("_save")
-    def die_in_mid_write(machine, store, mark):
-        if mark.round == 60 and is_due(machine, "checkpoint"):
+    def die_in_mid_write(machine, store, mark, hops):
+        if mark.round == 3 * machine._method.checkpoint_interval and is_due(machine, "checkpoint"):
             os.fsync = lambda descriptor: (os.ftruncate(descriptor, 100), die("checkpoint"))
 
 
