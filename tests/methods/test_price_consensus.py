@@ -21,8 +21,8 @@ MOST_ROUNDS = {"paper": 200, "paper-ring": 800, "rts-winter": 1200}
         *(pytest.param(name, marks=pytest.mark.slow) for name in LONGER),
     ],
 )
-def test_with_no_options_real_processes_find_the_known_answer(shell, name):
-    shell.run("run", cases.case_path(name), "--out", "out")
+def test_real_processes_find_the_known_answer(shell, name):
+    shell.run("run", cases.case_path(name), "--method", METHOD, "--out", "out")
     result = shell.result()
     assert result["method"] == METHOD
     assert result["rounds"] <= MOST_ROUNDS.get(name, 1200)

@@ -4,19 +4,17 @@ from agentnet.runtime.protocol.exchange import Exchange
 from tests.support.simulation import survive
 
 
-@pytest.mark.parametrize(
-    "methods",
-    [["newton"], pytest.param(["price-consensus", "gradient-tracking"], marks=pytest.mark.slow)],
-    ids=["newton", "gossip"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("methods", [["newton"], ["price-consensus", "gradient-tracking"]], ids=["newton", "gossip"])
 def test_a_sample_of_fault_schedules_ends_in_the_undisturbed_answer(methods):
     simulations = [survive(seed, methods[seed % len(methods)]) for seed in range(60)]
     assert sum(simulation.crashes for simulation in simulations) > 200
     assert sum(max(simulation.restored) > 0 for simulation in simulations) > 20
 
 
-def test_a_few_end_so_for_gossip():
-    simulations = [survive(seed, "price-consensus") for seed in range(60, 68)]
+@pytest.mark.parametrize(("method", "count"), [("newton", 20), ("price-consensus", 8)])
+def test_a_few_more_do(method, count):
+    simulations = [survive(seed, method) for seed in range(60, 60 + count)]
     assert any(max(simulation.restored) > 0 for simulation in simulations)
 
 

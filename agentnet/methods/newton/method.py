@@ -20,6 +20,7 @@ from agentnet.methods.newton.holdings import IN_MARKET, Holding, held_programmes
 from agentnet.methods.newton.iteration import Formats, Frame, Iteration, Step, Survey
 from agentnet.methods.newton.scales import GameScales
 from agentnet.methods.numerics.barrier import FIRST_GAP, Iterate
+from agentnet.methods.numerics.path_following import follow_path
 from agentnet.methods.settlement.device import Answer, Settlement
 from agentnet.methods.settlement.evidence import TIE
 from agentnet.model.arrays import Vector, largest
@@ -34,6 +35,7 @@ _MARGIN = 4.0
 _NEAR = 1e-2  # the gap, one step back, from which the error is worth measuring
 _MOST_ITERATIONS = 150  # for one path: more only wander in rounding
 _LEAST_GAP = 1e-26
+_JAMMED = 1e-3  # a step's length
 _TIE_BREAK_GAP = 1.0
 _TIE_BREAK_STIFFNESS = 0.01  # of price / size: wear needs no fine comparison
 
@@ -123,6 +125,9 @@ class Newton:
                 block.advance(length)
             path.price += length * iteration.price_step
             path.markup += length * iteration.markup_step
+            if length < _JAMMED and not path.began_at and progress.round:
+                # Prices are heading for the penalty, and so far from the first gap that no step is left. Begin there.
+                self.state.path = self._follow(self._programmes, None, self._scales.penalty / self._scales.price)
         elif decision == Decision.BREAK_TIES:
             self.state.tie_break = self._follow(self._faces(), None, _TIE_BREAK_GAP)
         else:
@@ -247,7 +252,12 @@ class Newton:
         assert self.state.path
         rows = len(self._settlement.programme.region.row_lower)
         point = self.state.path.iterates[Holding.DEVICE].point
-        return Answer(self._blocks[Holding.DEVICE].x, point[len(point) - rows :], self._scales.price)
+        x = self._blocks[Holding.DEVICE].x
+        if rows and self.progress.ending is Ending.ROUND_LIMIT:  # early iterates may still break the device's rows
+            region = self._settlement.programme.region
+            nearest = Programme(region, np.ones(region.size), -x[: region.size])
+            x, _ = follow_path(nearest, np.full(region.size, self._size), self._size)
+        return Answer(x, point[len(point) - rows :], self._scales.price)
 
 
 _RESERVES = (Holding.RESERVE, Holding.MARKET_RESERVE)
