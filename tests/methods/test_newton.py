@@ -29,7 +29,7 @@ def test_with_no_options_real_processes_find_the_known_answer(shell, name):
         cases.assert_solves(result, name)
 
 
-@pytest.mark.parametrize("seed", [*range(35), 87, 305, 513, 566, 585])
+@pytest.mark.parametrize("seed", [*range(35), 87, 305, 513, 566, 585, 1383])
 def test_hard_kinds(seed):
     document = hard_games.hard_game(seed)
     assert_right(document, result := cases.play(document, METHOD))

@@ -89,7 +89,7 @@ class Iteration:
         self._local = [block for holding, block in frame.blocks.items() if holding in IN_MICROGRID]
         self._in_market = [block for holding, block in frame.blocks.items() if holding in IN_MARKET]
         self._connection = frame.blocks.get(Holding.CONNECTION)
-        self.imbalance = self.market_imbalance = 0.0
+        self.imbalance = self.market_imbalance = self.market_drift = 0.0
         for holding, block in frame.blocks.items():
             block.linearise(holding.price(price, markup))
 
@@ -128,6 +128,7 @@ class Iteration:
             self._market = MarketLevel(response, own_response, frame.whole / frame.price)
             beyond = summed[-2 * slots : -slots] - power
             self.market_imbalance, self._excess = float(np.abs(beyond).max()), beyond + summed[-slots:] - drift
+            self.market_drift = float(np.sqrt(np.mean(self._excess**2)))
         return self._survey, votes.error_of(total.vote)
 
     def announce(self, decision: int | None) -> Talk[int]:

@@ -21,6 +21,7 @@ RESERVES = (Holding.RESERVE, Holding.MARKET_RESERVE)
 _MARGIN = 4.0
 _NEAR = 1e-2  # the gap, one step back, from which the error is worth measuring
 _MOST_ITERATIONS = 150  # for one path: more only wander in rounding
+_ROUNDING_GAP = 1e-22  # below this, what still drifts is rounding along a tie
 _LEAST_GAP = 1e-26
 _TIE_BREAK_MARGIN = 100.0
 
@@ -81,6 +82,9 @@ class Stopping:
     def decide(self, survey: Survey, error: float, iteration: Iteration, number: int) -> tuple[Decision, Sample]:
         """At the root of W, which alone knows how the iterations are going."""
         in_market = max(iteration.market_imbalance, math.sqrt(self._squared_way(True, self.market_scale)))
+        if survey.mean_gap > _ROUNDING_GAP and not self._is_tie_break:
+            # What a plant has still to move is little to itself, but a home may have to make up for all of it.
+            in_market = max(in_market, iteration.market_drift / 2)
         error = max(error, min(1.0, _MARGIN * in_market / self.market_scale))
         if error > self._tolerance:
             is_stuck = 0 < survey.mean_gap < _LEAST_GAP or number - self._path.began_at >= _MOST_ITERATIONS

@@ -14,6 +14,7 @@ from agentnet.model.programme import Programme
 _MOST_ITERATIONS = 200
 _ACCURACY = 1e-10
 _TIE = 1e-13  # of the terms that make up a reduced cost
+_ROOM, _FINEST = 100.0, 1e-3
 _LEAST_GAP = 1e-30
 
 
@@ -26,12 +27,14 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
     barrier.restore(barrier.start())
     rows, size = barrier.region.rows, barrier.region.size
     of_rows, magnitudes = row_units(rows, barrier.units), abs(rows).T
+    # What a plant misses, a home on its market may have to make up for.
+    scales = np.clip(_ROOM * units.min(), _FINEST * barrier.units, barrier.units)
     best = np.inf, barrier.x, barrier.multipliers
     for _ in range(_MOST_ITERATIONS):
         barrier.linearise(0.0)
         tie = _TIE * (price + magnitudes @ np.abs(barrier.multipliers))
-        way = barrier.way_left(tie / (_ACCURACY * barrier.units))
-        misfit = max(largest(way / barrier.units), largest(barrier.residual[size:] / of_rows))
+        way = barrier.way_left(tie / (_ACCURACY * scales))
+        misfit = max(largest(way / scales), largest(barrier.residual[size:] / of_rows))
         if misfit < best[0]:
             best = misfit, barrier.x.copy(), barrier.multipliers.copy()
         predictor_length, gap = min(1.0, barrier.aim(0.0)), barrier.gap()

@@ -263,11 +263,11 @@ class PriceConsensus(Gossip):
         is_closing = state.calm_windows >= _CALM_WINDOWS and world.price_misfit < 1 / _PRICE_SAFETY
 
         def rebalance(penalty: Penalty, agents: int, least: float, power: float, price: float, *sizes: float) -> bool:
-            travels = (rounds * math.sqrt(speed / agents) for speed in (power, price))
+            power_travel, price_travel = (rounds * math.sqrt(speed / agents) for speed in (power, price))
             schedule, level = (math.sqrt(size / agents) for size in sizes)
             if is_closing and penalty.calm_down(max(schedule, least), level):  # the schedule may be zero
                 return True
-            return penalty.rebalance(*travels, schedule, level)
+            return penalty.rebalance(power_travel, price_travel, schedule, level)
 
         changed = rebalance(state.cluster_penalty, self._seat.cluster.size, self._power_scale, *cluster[:4])
         if state.market_penalty.value:
