@@ -125,24 +125,32 @@ def test_all_that_a_third_can_decode_is_the_same_when_two_competitors_swap_their
 
 
 @pytest.mark.parametrize(
-    ("name", "wanted"), [("mg1/g1", {"g2": G2, "b1": B1}), ("mg1/b1", {"g1": G1, "g2": G2})], ids=["root", "member"]
+    ("name", "wanted", "digits"),
+    [("mg1/g1", {"g2": G2, "b1": B1}, 8), ("mg1/b1", {"g1": G1, "g2": G2}, 4)],
+    ids=["root", "member"],
 )
-def test_prices_alone_show_a_microgrids_agent_the_costs_of_the_others(complete, name, wanted):
-    view = complete.view(name)
+def test_prices_alone_show_a_microgrids_agent_the_costs_of_the_others(record, complete, name, wanted, digits):
+    # A mere member hears no mark-up, and needs none where the price is fixed.
+    fixed_price = curious.among_neighbours() | {"market": {"base_price": 20.0}}
+    fixed_price["microgrid"][0]["import_max"] = 170.0
+    view = (complete if name == "mg1/g1" else record(fixed_price)).view(name)
     view.frames = [frame for frame in view.frames if frame.step not in view.formats]
-    assert curious.costs_from_prices(view, 4) == {key: pytest.approx(cost, rel=1e-8) for key, cost in wanted.items()}
+    found = curious.costs_from_prices(view, 4)
+    assert found == {key: pytest.approx(cost, rel=10**-digits) for key, cost in wanted.items()}
 
 
 @pytest.mark.slow
 def test_prices_show_the_costs_of_four_others(rings):
-    found = curious.costs_from_prices(rings.view("mg1/g1"), 6)
-    for name in ("g2", "g3", "g4", "g5"):
+    root = rings.scenario.roster.agents[rings.scenario.roster.cluster_roots()[0]]
+    found = curious.costs_from_prices(rings.view(root), 6)
+    assert len(found) == 4
+    for name in found:
         cost = rings.scenario.coefficients[f"mg1/{name}"]
         assert found[name] == pytest.approx((cost["a"], cost["b"]), rel=1e-6)
 
 
 def test_prices_show_the_import_of_a_lone_competitor(complete):
-    imports = curious.rivals_imports(complete.view("mg1/b1"))
+    imports = curious.rivals_imports(complete.view("mg1/g1"))
     assert cases.relative(imports[-1], complete.schedule()["mg2"]["import"]) < 1e-6
 
 
@@ -162,7 +170,7 @@ def test_the_root_of_w_learns_the_sum_of_its_competitors_rounded_peak_demands(co
 
 
 def test_agents_of_two_microgrids_together_learn_the_thirds_import(three):
-    one, other = three.view("mg1/g1"), three.view("mg2/g1")
+    one, other = (three.view(three.scenario.roster.agents[root]) for root in three.scenario.roster.cluster_roots()[:2])
     imports = curious.rivals_imports(one) - curious.own_imports(other, list(other.broadcasts()))
     assert cases.relative(imports[-1], three.schedule()["mg3"]["import"]) < 1e-6
 

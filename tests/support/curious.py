@@ -63,14 +63,16 @@ class View:
         for number in count():
             if (length := self.came_down(number, Step.LENGTH)) is None:
                 return
-            first, second = (self.came_down(number, s) for s in (Step.MARKUP_PREDICTOR, Step.MARKUP_CORRECTOR))
-            prices = [self.came_down(number, s) for s in (Step.PRICE_PREDICTOR, Step.PRICE_CORRECTOR)]
-            yield Broadcast(first[-2], first[:-2], prices[0], second[-2:], second[:-2], prices[1], length[0])
+            # Only an agent on the way to a microgrid's root hears the mark-up.
+            markups = (self.came_down(number, s) for s in (Step.MARKUP_PREDICTOR, Step.MARKUP_CORRECTOR))
+            first, second = (0.0 if markup is None else markup[:-2] for markup in markups)
+            predictor, corrector = (self.came_down(number, s) for s in (Step.PRICE_PREDICTOR, Step.PRICE_CORRECTOR))
+            yield Broadcast(predictor[-2], first, predictor[:-2], corrector[-2:], second, corrector[:-2], length[0])
 
     def block(self, programme):
         """As its holder would start it."""
         price, _, whole = self.came_down(0, Step.SCALES)
-        block = Block(programme, self.part.microgrid.power_scale(self.part.horizon), whole, price)
+        block = Block(programme, self.part.microgrid.working_scale(self.part.horizon), whole, price)
         block.restore(block.start())
         return block
 

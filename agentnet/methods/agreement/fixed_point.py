@@ -18,7 +18,8 @@ _FIGURE_BITS, _FIGURE_POINT = 512, 250
 _CANDIDATE_BITS = 64
 LARGEST_ENTRY = 2.0 ** (_ENTRY_BITS - 1 - _ENTRY_POINT) / MOST_TERMS
 LARGEST_FIGURE = 2.0 ** (_FIGURE_BITS - 1 - _FIGURE_POINT) / MOST_TERMS
-_UPPER_BIAS = 2**62
+_LARGEST_UPPER = LARGEST_ENTRY * 2.0 ** (_ENTRY_POINT - 64)
+_SIGN_BIT = np.int64(-(2**63))
 
 
 class Terms(NamedTuple):
@@ -41,10 +42,11 @@ class Format:
         self._vote_at = self._figures_at + figures * _FIGURE_BITS
         self._bits = self._vote_at + has_vote * CANDIDATES * _CANDIDATE_BITS
         self.length, self._all_bits = self._bits // 8, (1 << self._bits) - 1
-        self._series_bias = int.from_bytes((bytes(8) + _UPPER_BIAS.to_bytes(8, "little")) * series, "little")
+        half_word = (1 << 63).to_bytes(8, "little")
+        self._digits_bias = int.from_bytes(half_word * 2 * series, "little")
         # With half of each field's range added, no field of a sum is negative and borrows from the next.
         figure_bias = (1 << _FIGURE_BITS - 1).to_bytes(_FIGURE_BITS // 8, "little") * figures
-        self._sum_bias = 2 * self._series_bias + (int.from_bytes(figure_bias, "little") << self._figures_at)
+        self._sum_bias = int.from_bytes((bytes(8) + half_word) * series + figure_bias, "little")
 
     def encode(self, terms: Terms, random_bits: Callable[[int], int]) -> int:
         """A vote objects to its candidate and all later ones with random bits, so objections cannot be counted."""
@@ -56,14 +58,20 @@ class Format:
             rest = (rest << _FIGURE_BITS) + int(math.ldexp(figure, _FIGURE_POINT))
         if terms.series is None:
             return rest << self._figures_at
-        _refuse_unless(np.abs(terms.series).max(initial=0.0) < LARGEST_ENTRY)
         scaled = terms.series * 2.0 ** (_ENTRY_POINT - 64)
-        upper, words = np.rint(scaled), np.empty((self._series, 2), np.int64)
-        upper += scaled - upper == 0.5  # the lower word can hold minus a half, but not a half
-        words[:, 0] = (scaled - upper) * 2.0**64
-        words[:, 1] = upper
-        words[:, 1] += (words[:, 0] >> 63) + _UPPER_BIAS  # a negative lower word borrows
-        return (rest << self._figures_at) + int.from_bytes(words, "little") - self._series_bias
+        if not scaled.dot(scaled) < _LARGEST_UPPER**2:  # one pass clears nearly every series
+            _refuse_unless(np.abs(scaled).max() < _LARGEST_UPPER)
+        # Each entry is two signed words. With their sign bits flipped, they are digits that are half too large.
+        words = np.empty((self._series, 2))
+        upper, lower = np.rint(scaled, words[:, 1]), words[:, 0]
+        np.subtract(scaled, upper, lower)
+        is_half = lower == 0.5  # a word can hold minus a half, but not a half
+        if is_half.any():
+            upper += is_half
+            lower -= is_half
+        lower *= 2.0**64
+        digits = words.astype(np.int64) ^ _SIGN_BIT
+        return (rest << self._figures_at) + int.from_bytes(digits, "little") - self._digits_bias
 
     def to_bytes(self, number: int) -> bytes:
         return (number & self._all_bits).to_bytes(self.length, "little")
@@ -71,7 +79,7 @@ class Format:
     def decode(self, total: int) -> Terms:
         content = self.to_bytes(total + self._sum_bias)
         words = np.frombuffer(content, np.int64, 2 * self._series).reshape(-1, 2)
-        lower, upper = words[:, 0], (words[:, 1] ^ np.int64(-(2**63))) - (words[:, 0] >> 63)
+        lower, upper = words[:, 0], (words[:, 1] ^ _SIGN_BIT) - (words[:, 0] >> 63)
         series = upper * 2.0 ** (64 - _ENTRY_POINT) + lower * 2.0**-_ENTRY_POINT
         width, half = _FIGURE_BITS // 8, 1 << _FIGURE_BITS - 1
         starts = range(self._figures_at // 8, self._vote_at // 8, width)

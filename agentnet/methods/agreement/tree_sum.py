@@ -5,6 +5,7 @@ One adds it and the other takes it away. So each frame looks random, and only th
 """
 
 import hashlib
+import math
 import secrets as system_random
 import struct
 from collections.abc import Mapping
@@ -59,7 +60,8 @@ class TreeSum:
         else:
             while True:
                 (payload,) = yield Hear(step, {self._parent: 8 * count})
-                if np.isfinite(answer := np.frombuffer(payload)).all():
+                if math.isfinite(sum(memoryview(payload).cast("d"))):
+                    answer = np.frombuffer(payload)
                     break
                 yield Reject(step, (self._parent,))
         if self._children:

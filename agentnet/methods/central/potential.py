@@ -77,7 +77,7 @@ class Potential:
             if lost_load := grid.lost_load():
                 own[grid.name + _LOST_LOAD] = lost_load
             blocks |= own
-            sizes |= dict.fromkeys(own, grid.power_scale(scenario.horizon))
+            sizes |= dict.fromkeys(own, grid.working_scale(scenario.horizon))
             balances[grid.name] = sparse.hstack([_power_rows(block) for block in own.values()])
         blocks[_TOTAL] = market.total()
         sizes[_TOTAL] = max(sizes.values())

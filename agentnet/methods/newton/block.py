@@ -52,7 +52,9 @@ class Block(Barrier):
         return 0.0 if self.region.is_box else float(np.abs(self.residual[self.region.size :]).sum()) ** 2
 
     def _power_of(self, points: Vector | Matrix) -> Vector | Matrix:
-        decisions = points[..., : self._decisions]
+        slots, power = self._slots, points[..., : self._slots]
         if self.programme.signs == (1.0,):
-            return decisions
-        return self._sign_row @ decisions.reshape(*points.shape[:-1], -1, self._slots)  # type: ignore[no-any-return]
+            return power
+        if self.programme.signs == (1.0, -1.0):
+            return power - points[..., slots : 2 * slots]
+        return self._sign_row @ points[..., : self._decisions].reshape(*points.shape[:-1], -1, slots)  # type: ignore[no-any-return]

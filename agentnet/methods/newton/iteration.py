@@ -12,7 +12,7 @@ from agentnet.methods.agreement.tree_sum import TreeSum
 from agentnet.methods.base import Talk
 from agentnet.methods.newton import responses, votes
 from agentnet.methods.newton.block import Block
-from agentnet.methods.newton.holdings import IN_MARKET, IN_MICROGRID, Holding
+from agentnet.methods.newton.holdings import Holding
 from agentnet.methods.newton.levels import MarketLevel, MicrogridLevel
 from agentnet.methods.numerics.barrier import centring, step_length
 from agentnet.model.arrays import Matrix, Vector
@@ -69,12 +69,18 @@ class Formats:
 
 
 class Frame(NamedTuple):
-    """What stays the same from one iteration to the next. `size` is the microgrid's power and `whole` the game's."""
+    """What stays the same from one iteration to the next. `size` is the microgrid's power and `whole` the game's.
+
+    Of the `blocks`, the `local` ones sell at λ and those `in_market` at μ.
+    """
 
     demand: Vector
     blocks: Mapping[Holding, Block]
+    local: list[Block]
+    in_market: list[Block]
     cluster: TreeSum
     world: TreeSum
+    to_roots: TreeSum | None
     formats: Formats
     size: float
     whole: float
@@ -86,8 +92,7 @@ class Iteration:
 
     def __init__(self, frame: Frame, number: int, price: Vector, markup: Vector) -> None:
         self._frame, self._number, self._slots = frame, number, len(price)
-        self._local = [block for holding, block in frame.blocks.items() if holding in IN_MICROGRID]
-        self._in_market = [block for holding, block in frame.blocks.items() if holding in IN_MARKET]
+        self._local, self._in_market = frame.local, frame.in_market
         self._connection = frame.blocks.get(Holding.CONNECTION)
         self.imbalance = self.market_imbalance = self.market_drift = 0.0
         for holding, block in frame.blocks.items():
@@ -97,7 +102,8 @@ class Iteration:
         """Up V^h: the devices' responses, powers and drifts. Its root gets the figures' sums, and the `imbalance`."""
         frame, slots, is_diagonal = self._frame, self._slots, self._frame.formats.is_diagonal
         response, power, drift = _together(self._local)
-        series = np.concatenate([responses.pack(response, is_diagonal) * frame.price, power, drift]) / frame.size
+        series = np.concatenate([responses.pack(response * frame.price, is_diagonal), power, drift])
+        series /= frame.size
         total = yield from frame.cluster.up(
             self._number, Step.RESPONSES, frame.formats.responses, Terms(series, figures)
         )
@@ -132,24 +138,21 @@ class Iteration:
         return self._survey, votes.error_of(total.vote)
 
     def announce(self, decision: int | None) -> Talk[int]:
-        """Down W: the predictor's step of μ, the mean gap, and the root's decision."""
-        slots, answer = self._frame.formats.market_slots, None
+        """Down both trees: the predictor's prices, the mean gap, and the decision of the root of W."""
+        answer = None
         if decision is not None:
-            answer = np.append(
-                self._market.markup_step(self._excess) if slots else [], [self._survey.mean_gap, decision]
-            )
-        answer = yield from self._frame.world.down(Step.MARKUP_PREDICTOR, slots + 2, answer)
-        self.markup_step, self.gap = answer[:-2] if slots else np.zeros(self._slots), float(answer[-2])
-        return int(answer[-1])
+            markup_step = self._market.markup_step(self._excess) if self._frame.formats.market_slots else np.empty(0)
+            answer = np.append(markup_step, [self._survey.mean_gap, decision])
+        news = yield from self._hear_markup(Step.MARKUP_PREDICTOR, answer)
+        self.gap, decided = (yield from self._hear_price(Step.PRICE_PREDICTOR, news)).tolist()
+        return int(decided)
 
     def predict_and_correct(self) -> Talk[float]:
         """Find the corrector's steps in all blocks and prices, and the length that all can take."""
-        to_boundary = yield from self._aim(Step.PRICE_PREDICTOR, None)
-        weights = yield from self._correct(to_boundary)
-        to_boundary = yield from self._aim(Step.PRICE_CORRECTOR, weights)
-        world, terms = self._frame.world, Terms(vote=votes.for_length(to_boundary))
+        weights = yield from self._correct(self._aim(None))
+        world, terms = self._frame.world, Terms(vote=votes.for_length(self._aim(weights)))
         total = yield from world.up(self._number, Step.LENGTH_VOTE, self._frame.formats.length, terms)
-        answer = np.array([step_length(votes.length_of(total.vote))]) if total else None
+        answer = np.array([step_length(votes.length_of(total.vote), self._number)]) if total else None
         return float((yield from world.down(Step.LENGTH, 1, answer))[0])
 
     def _correct(self, predictor_length: float) -> Talk[Vector]:
@@ -163,41 +166,49 @@ class Iteration:
                 series = self._microgrid.import_drift(-by_devices.T, by_connection.T).T.ravel() / frame.whole
         in_market = self._drifts(self._in_market) if self._in_market else 0.0
 
-        bend, answer = sum(block.gap_bend() for block in frame.blocks.values()), None
+        bend, answer = sum([block.gap_bend() for block in frame.blocks.values()]), None
         terms = Terms(series, [bend], votes.for_length(predictor_length))
         if total := (yield from frame.world.up(self._number, Step.MARKET_DRIFTS, formats.market_drifts, terms)):
             answer = centring(self._survey.gap, total.figures[0], min(1.0, votes.length_of(total.vote)))
             if slots:
                 drifts = _series(total).reshape(2, -1) * frame.whole - in_market
                 answer = np.append(self._market.markup_step(self._excess + answer @ drifts), answer)
-        answer = yield from frame.world.down(Step.MARKUP_CORRECTOR, slots + 2, answer)
-        weights = answer[-2:]
-        if slots:
-            self.markup_step = answer[:-2]
-        if self._connection:
+        weights = yield from self._hear_markup(Step.MARKUP_CORRECTOR, answer)
+        if self._connection and weights is not None:
             self._shortfall = self._shortfall - weights @ by_devices
             self._connection_drift = self._connection_drift + weights @ by_connection
-        return weights
+        return (yield from self._hear_price(Step.PRICE_CORRECTOR, weights))
+
+    def _hear_markup(self, step: Step, answer: Vector | None) -> Talk[Vector | None]:
+        """Down W, only as far as the microgrids' roots: the step of μ, and two numbers for all, which it returns."""
+        if self._frame.to_roots is None:
+            return None
+        slots = self._frame.formats.market_slots
+        answer = yield from self._frame.to_roots.down(step, slots + 2, answer)
+        self.markup_step = answer[:-2] if slots else np.zeros(self._slots)
+        return answer[-2:]
+
+    def _hear_price(self, step: Step, news: Vector | None) -> Talk[Vector]:
+        """Down V^h: the step of λ, and those two numbers."""
+        answer = None
+        if self._connection and news is not None:
+            price_step, self._connection_step = self._microgrid.price_steps(
+                self._shortfall, self._connection_drift, self.markup_step
+            )
+            answer = np.concatenate([price_step, news])
+        answer = yield from self._frame.cluster.down(step, self._slots + 2, answer)
+        self.price_step = answer[:-2]
+        return answer[-2:]
 
     def _drifts(self, blocks: list[Block]) -> Matrix:
         return reduce(np.add, [block.corrector_drifts(self.gap) for block in blocks])
 
-    def _aim(self, step: Step, weights: Vector | None) -> Talk[float]:
-        """Down V^h: the step of λ. Returns the length at which one of this agent's blocks meets a bound."""
-        price_step = connection_step = None
+    def _aim(self, weights: Vector | None) -> float:
+        """Returns the length at which one of this agent's blocks meets a bound."""
+        lengths = [block.aim(self.price_step, weights) for block in self._local]
         if self._connection:
-            price_step, connection_step = self._microgrid.price_steps(
-                self._shortfall, self._connection_drift, self.markup_step
-            )
-        self.price_step = yield from self._frame.cluster.down(step, self._slots, price_step)
-        lengths = []
-        for holding, block in self._frame.blocks.items():
-            own_step = (
-                connection_step if holding is Holding.CONNECTION else holding.price(self.price_step, self.markup_step)
-            )
-            assert own_step is not None
-            lengths.append(block.aim(own_step, None if weights is None else weights))
-        return min(lengths)
+            lengths.append(self._connection.aim(self._connection_step, weights))
+        return min(lengths + [block.aim(self.markup_step, weights) for block in self._in_market])
 
 
 def _together(blocks: list[Block]) -> tuple[Matrix, Vector, Vector]:

@@ -13,7 +13,7 @@ from agentnet.methods.agreement.tree_sum import TreeSum
 from agentnet.methods.base import Talk
 from agentnet.methods.newton import scales, shortages
 from agentnet.methods.newton.block import Block
-from agentnet.methods.newton.holdings import IN_MARKET, Holding, held_programmes
+from agentnet.methods.newton.holdings import IN_MARKET, IN_MICROGRID, Holding, held_programmes
 from agentnet.methods.newton.iteration import Formats, Frame, Iteration, Step
 from agentnet.methods.newton.scales import GameScales
 from agentnet.methods.newton.state import Path, State
@@ -39,7 +39,7 @@ class Newton:
         self._part, self._seat, self._options = part, seat, options
         self._settlement, self._formats = Settlement(part, options.tolerance), Formats(part)
         self._can_waste = bool(self._settlement.wear().any())
-        self._size = part.microgrid.power_scale(part.horizon)
+        self._size = part.microgrid.working_scale(part.horizon)
         self.checkpoint_interval = _CHECKPOINT_INTERVAL
         self.longest_payload = max(self._formats.responses.length, self._formats.market_responses.length)
         self.restore(State(Progress()))
@@ -56,6 +56,7 @@ class Newton:
         part, seat, state = self._part, self._seat, self.state
         self._cluster = TreeSum(seat.name, seat.cluster.neighbours, seat.cluster.branch, secrets)
         self._world = world = TreeSum(seat.name, seat.world.neighbours, seat.world_sums, secrets)
+        self._to_roots = TreeSum(seat.name, (), seat.to_roots, {}) if seat.to_roots else None
         if state.scales is None:
             costed = [self._settlement.programme]
             if seat.cluster.parent is None:
@@ -90,7 +91,8 @@ class Newton:
             for block in self._blocks.values():
                 block.advance(length)
             path.price += length * iteration.price_step
-            path.markup += length * iteration.markup_step
+            if self._to_roots:
+                path.markup += length * iteration.markup_step
             if length < _JAMMED and not path.began_at and progress.round:
                 # Prices are heading for the penalty, and so far from the first gap that no step is left. Begin there.
                 self.state.path = self._follow(self._programmes(), None, self._scales.penalty / self._scales.price)
@@ -148,8 +150,12 @@ class Newton:
             path = Path(iterates, np.zeros(slots), np.zeros(slots), self.progress.round)
         for holding, block in self._blocks.items():
             block.restore(path.iterates[holding])
-        self._path, sums = path, (self._cluster, self._world, self._formats)
-        self._frame = Frame(self._part.microgrid.demand, self._blocks, *sums, self._size, known.whole, known.price)
+        self._path, sums = path, (self._cluster, self._world, self._to_roots, self._formats)
+        local, in_market = (
+            [self._blocks[held] for held in group if held in self._blocks] for group in (IN_MICROGRID, IN_MARKET)
+        )
+        demand = self._part.microgrid.demand
+        self._frame = Frame(demand, self._blocks, local, in_market, *sums, self._size, known.whole, known.price)
         self._stopping = Stopping(self._part, self._blocks, path, known, self._options.tolerance, is_tie_break)
         return path
 

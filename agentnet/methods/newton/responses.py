@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from agentnet.errors import RunError
-from agentnet.model.arrays import Mask, Matrix, Vector
+from agentnet.model.arrays import Indices, Mask, Matrix, Vector
 
 _CUSHIONS = (2e-15, 1e-13, 1e-11, 1e-8, 1e-4, 1.0, 1e4)  # on a unit diagonal, where rounding has made it indefinite
 
@@ -19,7 +19,11 @@ def pack(response: Matrix, is_diagonal: bool) -> Vector:
     """Its diagonal, or its upper triangle."""
     if is_diagonal:
         return response if response.ndim == 1 else response.diagonal()
-    return (np.diag(response) if response.ndim == 1 else response)[_upper(len(response))]
+    if response.ndim == 2:
+        return response[_upper(len(response))]
+    packed = np.zeros(packed_length(len(response), False))
+    packed[_diagonal_places(len(response))] = response
+    return packed
 
 
 def unpack(packed: Vector, slots: int, is_diagonal: bool) -> Matrix:
@@ -70,3 +74,8 @@ class Inverse:
 @cache
 def _upper(slots: int) -> Mask:
     return np.triu(np.ones((slots, slots), bool))
+
+
+@cache
+def _diagonal_places(slots: int) -> Indices:
+    return np.flatnonzero(np.eye(slots, dtype=bool)[_upper(slots)])

@@ -14,6 +14,7 @@ from agentnet.model.arrays import Vector
 class Path(Struct):
     """One run of the interior-point method: this agent's blocks, its microgrid's price λ and the market's mark-up μ.
 
+    Only agents on the way to the microgrids' roots hear μ.
     `length` is the last step's, and `gap` is the mean gap from which it was taken.
     """
 

@@ -14,6 +14,7 @@ from agentnet.model.programme import Programme
 
 _REGULARISATION = 1e-11  # of price / size: a step along a flat cost is finite
 _TO_BOUNDARY = 0.998
+_WARY_FROM, _WARILY_TO_BOUNDARY = 50, 0.7
 FIRST_GAP = 100.0
 
 
@@ -30,8 +31,10 @@ def centring(gap: float, bend: float, predictor_length: float) -> Vector:
     return np.array([kept, 1 - kept])
 
 
-def step_length(to_boundary: float) -> float:
-    return min(1.0, _TO_BOUNDARY * to_boundary)
+def step_length(to_boundary: float, iteration: int) -> float:
+    """Mehrotra's steps can bounce between two bounds for ever. So a run that drags on keeps clear of bounds."""
+    is_wary = iteration >= _WARY_FROM and to_boundary < _TO_BOUNDARY
+    return min(1.0, (_WARILY_TO_BOUNDARY if is_wary else _TO_BOUNDARY) * to_boundary)
 
 
 class Barrier:
@@ -55,6 +58,7 @@ class Barrier:
         self._size, self._rows = size, len(region.row_lower)
         self.curvature = np.concatenate([programme.curvature, np.zeros(spare)])
         self._regular_curvature = self.curvature + _REGULARISATION * price / self.units
+        self._padded_curvature = np.concatenate([self.curvature, np.zeros(self._rows)])
         self._linear = np.concatenate([programme.linear, np.zeros(spare)])
         self._constant = np.concatenate([-self._linear, region.row_lower])
 
@@ -62,6 +66,7 @@ class Barrier:
         below, above = (np.flatnonzero(is_free & np.isfinite(side)) for side in (region.lower, region.upper))
         self._variable, self.bounds = np.concatenate([below, above]), len(below) + len(above)
         self._side = np.repeat([1.0, -1.0], [len(below), len(above)])
+        self._corrections = np.empty((2, self.bounds))
         self._limit = np.concatenate([region.lower[below], region.upper[above]])
         self._weights = price * np.sqrt(self.units * whole)
         self._weight = self._weights[self._variable]
@@ -69,7 +74,8 @@ class Barrier:
         self._in_two_rows = np.concatenate([self._variable, self._variable + size + self._rows])
         self._pair_step = np.empty(2 * self.bounds)
         self._slack_step, self._dual_step = self._pair_step.reshape(2, self.bounds)
-        self._signs = np.array(programme.signs)[:, None]
+        slots = programme.slots
+        self._decision_blocks = [(sign, slice(n * slots, (n + 1) * slots)) for n, sign in enumerate(programme.signs)]
 
     def start(self, gap: float = FIRST_GAP) -> Iterate:
         """As near to zero as is well inside the bounds, with every product on target."""
@@ -91,8 +97,9 @@ class Barrier:
 
     def linearise(self, price: Vector | float) -> None:
         """Work out the residuals when power sells at `price`, and factorise."""
-        self.residual = residual = self._constant - self.system.coupling(self._point)
-        residual[: self._size] -= self.curvature * self.x
+        self.residual = residual = self._constant - self._padded_curvature * self._point
+        if isinstance(self.system, CoupledSystem):
+            residual -= self.system.coupling(self._point)
         self._earn(residual, price)
         self._stiffness = self._duals / self._slacks
         self.system.factorise(self._regular_curvature + np.bincount(self._variable, self._stiffness, self._size))
@@ -115,7 +122,10 @@ class Barrier:
     def prepare_corrector(self, mean_gap: float) -> Matrix:
         """The right sides of the two corrections: one keeps the gap, and one undoes the predictor's second order."""
         self._second_order = self._slack_step * self._dual_step
-        self._corrections = np.array([mean_gap * self._weight, -self._second_order]) / self._slacks
+        keeping, undoing = self._corrections
+        np.multiply(self._weight, mean_gap, keeping)
+        np.negative(self._second_order, undoing)
+        self._corrections /= self._slacks
         pushes = np.bincount(self._in_two_rows, (self._side * self._corrections).ravel(), 2 * len(self._point))
         self._pushes: Matrix = pushes.reshape(2, -1).astype(np.float64, copy=False)
         return self._pushes
@@ -135,8 +145,9 @@ class Barrier:
     def way_left(self, stiffness: Vector | float) -> Vector:
         """How far each variable would move for its reduced cost, were its curvature greater by `stiffness`."""
         way = self.residual[: self._size] / (self.curvature + stiffness)
-        return np.minimum(np.maximum(way, self.region.lower - self.x), self.region.upper - self.x)
+        return np.minimum(np.maximum(way, self.region.lower - self.x), self.region.upper - self.x)  # type: ignore[no-any-return]
 
     def _earn(self, right_side: Vector, price: Vector | float) -> None:
-        earnings = (self._signs * price).ravel()
-        right_side[: len(earnings)] += earnings
+        for sign, block in self._decision_blocks:
+            own = right_side[block]
+            (np.add if sign > 0 else np.subtract)(own, price, own)

@@ -22,9 +22,6 @@ class DiagonalSystem:
     def __init__(self, region: Polyhedron) -> None:
         self._is_free = (region.lower != region.upper).astype(np.float64)
 
-    def coupling(self, point: Vector) -> float:
-        return 0.0
-
     def factorise(self, diagonal: Vector) -> None:
         self.inverse = self._is_free / diagonal
 
@@ -66,8 +63,11 @@ class CoupledSystem:
     def solve(self, right_side: Vector | Matrix) -> Vector | Matrix:
         """For one right side, or for one in each row."""
         solution = np.zeros(right_side.shape)
-        scaled = right_side[..., self._unknowns] * self._of_equations
-        solution[..., self._unknowns] = self._solve(scaled.T).T * self._of_unknowns
+        if right_side.ndim == 1:
+            solution[self._unknowns] = self._solve(right_side[self._unknowns] * self._of_equations) * self._of_unknowns
+            return solution
+        scaled = right_side.take(self._unknowns, 1) * self._of_equations
+        solution[:, self._unknowns] = self._solve(scaled.T).T * self._of_unknowns
         return solution
 
 

@@ -30,7 +30,7 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
     # What a plant misses, a home on its market may have to make up for.
     scales = np.clip(_ROOM * units.min(), _FINEST * barrier.units, barrier.units)
     best = np.inf, barrier.x, barrier.multipliers
-    for _ in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_ITERATIONS):
         barrier.linearise(0.0)
         tie = _TIE * (price + magnitudes @ np.abs(barrier.multipliers))
         way = barrier.way_left(tie / (_ACCURACY * scales))
@@ -41,5 +41,6 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
         if misfit <= _ACCURACY or 0 < gap < _LEAST_GAP:
             break
         barrier.prepare_corrector(gap / (barrier.bounds or 1))
-        barrier.advance(step_length(barrier.aim(0.0, centring(gap, barrier.gap_bend(), predictor_length))))
+        to_boundary = barrier.aim(0.0, centring(gap, barrier.gap_bend(), predictor_length))
+        barrier.advance(step_length(to_boundary, iteration))
     return best[1][: programme.region.size], best[2]

@@ -91,6 +91,15 @@ class Microgrid(Struct, frozen=True, omit_defaults=True):
         """A typical power: the peak demand, if there is any."""
         return largest(self.demand) or largest(np.array([d.power_range(horizon) for d in self.devices])) or 1.0
 
+    def working_scale(self, horizon: Horizon) -> float:
+        """The size at which to start solving: the typical power, unless it may trade far more than that.
+
+        Too small a guess jams an interior-point method, and too large a one only slows it. A limit may be a mere
+        huge number, so it is believed only in part.
+        """
+        typical = self.power_scale(horizon)
+        return max(typical, min(largest(np.array(self.import_range(horizon))), 1e6 * typical) / 100)
+
     def error_scale(self, horizon: Horizon) -> float:
         """The power against which errors are judged. With no demand, ratings stand in, and may be far too high."""
         return largest(self.demand) or 1e-4 * self.power_scale(horizon)

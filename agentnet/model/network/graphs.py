@@ -1,7 +1,7 @@
 """Communication graphs, and what agents need to know of them."""
 
 from collections import deque
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +21,15 @@ class Tree(Struct, frozen=True):
     @property
     def root(self) -> int:
         return self.depths.index(0)
+
+    def paths_to(self, nodes: Iterable[int]) -> set[int]:
+        """These nodes, and all between them and the root."""
+        found: set[int] = set()
+        for node in nodes:
+            while node not in found:
+                found.add(node)
+                node = self.parents[node]
+        return found
 
 
 class Graph(Struct, frozen=True):

@@ -49,7 +49,8 @@ class Neighbourhood(Struct, frozen=True):
 class Seat(Struct, frozen=True):
     """One agent's place in the game: in the graph W of all agents, and in its cluster's graph V^h.
 
-    Masked sums over W climb the tree of `world_sums`.
+    Masked sums over W climb the tree of `world_sums`. `to_roots` is the part of it that leads to the clusters'
+    roots, if this agent is on that.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Seat(Struct, frozen=True):
     strategy_sizes: tuple[int, ...]
     deepest_tree: int
     world_sums: Branch
+    to_roots: Branch | None
 
     @property
     def is_speaker(self) -> bool:
@@ -94,9 +96,13 @@ class Roster(Struct, frozen=True):
         clusters = [_neighbourhoods(cluster.graph, cluster.agents) for cluster in self.clusters]
         deepest = max(view.tree_depth for views in [world, *clusters] for view in views.values())
         sizes = tuple(cluster.strategy_size for cluster in self.clusters)
-        sums = _branches(self.sum_tree(), self.agents)
+        tree, names = self.sum_tree(), self.agents
+        sums, on_the_way = _branches(tree, names), {names[node] for node in tree.paths_to(self.cluster_roots())}
+        to_roots = {
+            n: Branch(sums[n].parent, tuple(c for c in sums[n].children if c in on_the_way)) for n in on_the_way
+        }
         return {
-            name: Seat(name, world[name], view, index, sizes, deepest, sums[name])
+            name: Seat(name, world[name], view, index, sizes, deepest, sums[name], to_roots.get(name))
             for index, views in enumerate(clusters)
             for name, view in views.items()
         }

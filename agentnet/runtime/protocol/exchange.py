@@ -52,15 +52,9 @@ class Exchange:
 
         self._own_halves = {name: rng.randbytes(SECRET_BYTES) for name in seat.neighbours}
         self._their_halves: dict[str, bytes] = {}
+        self.lacking = len(self._own_halves)  # how many frames must come before it can go on
         for name in seat.neighbours:
             self._greet(name)
-
-    @property
-    def lacking(self) -> int:
-        """How many frames must come before it can go on."""
-        if self._awaited:
-            return len(self._awaited.lengths) - len(self._in_hand)
-        return len(self._own_halves) - len(self._their_halves)
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -81,7 +75,10 @@ class Exchange:
         elif type(message) is Round:
             if not (0 <= message.round - self.round <= 1 and 0 <= message.step < MOST_STEPS):
                 self._drops.note(sender, "stale", f"of round {message.round}, in round {self.round}")
-            elif (frames := self._heard[message.round, message.step]) is not self._in_hand or self._fits(message):
+            elif (frames := self._heard[message.round, message.step]) is not self._in_hand:
+                frames[sender] = message
+            elif self._fits(message):
+                self.lacking -= sender not in frames
                 frames[sender] = message
         elif isinstance(message, Nudge):
             self._answer(message)
@@ -133,6 +130,7 @@ class Exchange:
         for early in list(self._in_hand.values()):
             if not self._fits(early):
                 del self._in_hand[early.sender]
+        self.lacking = len(request.lengths) - len(self._in_hand)
 
     def _tell(self, step: int, payload: bytes, neighbours: Sequence[str]) -> None:
         fields = _ROUND_TAG, self._name, self.epoch, self.round, step, self.hops + 1, payload
@@ -170,6 +168,7 @@ class Exchange:
     def _take_greeting(self, greeting: Greeting) -> None:
         sender = greeting.sender
         if sender not in self._cluster or greeting.terms == self._terms:
+            self.lacking -= sender not in self._their_halves
             self._their_halves.setdefault(sender, greeting.secret)
         elif not greeting.terms:
             self._drops.note(sender, "malformed", "it lacks the digests of the cluster's constraints")
