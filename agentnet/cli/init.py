@@ -13,7 +13,7 @@ _STARTER = Path(__file__).parent.parent / "files" / "starter"
 @click.command()
 @click.argument("place", metavar="[FOLDER or FILE.toml]", type=click.Path(path_type=Path), default=".")
 def init(place: Path) -> None:
-    """Write a commented scenario, and the CSV file that it reads, to start from."""
+    """Write a commented scenario of a home, and the CSV file that it reads."""
     scenario = place if place.suffix == ".toml" else place / "scenario.toml"
     targets = {scenario: "scenario.toml", scenario.with_name("profiles.csv"): "profiles.csv"}
     if existing := [target for target in targets if target.exists()]:
