@@ -1,7 +1,7 @@
 """What `agentnet check` says of a scenario that is in order."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import singledispatch
 
 from rich import box
@@ -14,6 +14,7 @@ from agentnet.files.values import Provenance
 from agentnet.methods.central.monotonicity import monotonicity
 from agentnet.model.general.game import CustomCost, GeneralGame
 from agentnet.model.keys import Amount
+from agentnet.model.microgrid.devices import KINDS
 from agentnet.model.microgrid.scenario import Scenario
 from agentnet.model.network.exposure import Cause, Exposure, exposures
 from agentnet.model.network.graphs import Graph
@@ -58,11 +59,12 @@ def _(game: GeneralGame, console: Console, provenance: Sequence[Provenance]) -> 
 @_describe.register
 def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) -> None:
     horizon, units = scenario.horizon, scenario.units
-    day = f" from {horizon.start or horizon.date}" * bool(horizon.day) + f" in {horizon.timezone}" * bool(
-        horizon.timezone
+    day = f" from {horizon.start:%Y-%m-%d %H:%M}" if horizon.start else f" from {horizon.date}" * bool(horizon.date)
+    zone, market = f" in {horizon.timezone}" * bool(horizon.timezone), scenario.market
+    slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}{zone}"
+    console.print(
+        f"{scenario.name}: {slots}; slope {market.slope:g}" + f"; {market.behaviour}" * bool(market.behaviour)
     )
-    slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}"
-    console.print(f"{scenario.name}: {slots}; slope {scenario.market.slope:g}")
 
     series = []
     for owner, key, origin, values in provenance:
@@ -70,24 +72,43 @@ def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) ->
         series.append([f"{owner} {key.name}", origin, amount(values.min()), amount(values.max()), energy])
     _print_table(console, ["series", "source"], ["least", "most", with_unit("energy", units.energy)], series)
 
+    _print_connections(console, scenario)
     devices = []
     for grid in scenario.microgrids:
-        for device in grid.devices:
+        for device in (device for device in grid.devices if device.kind() in KINDS):
             least, most = device.power_range(horizon)
             name = f"{grid.name}/{device.name}"
-            cost = ", ".join(f"{key} {_in_short(value)}" for key, value in scenario.coefficients[name].items())
+            cost = _in_short(scenario.coefficients[name]) or "none"
             devices.append([name, device.kind(), cost, amount(least.min()), amount(most.max())])
-    _print_table(
-        console, ["device", "kind", "cost"], [with_unit(word, units.power) for word in ("least", "most")], devices
-    )
+    if devices:
+        powers = [with_unit(word, units.power) for word in ("least", "most")]
+        _print_table(console, ["device", "kind", "cost"], powers, devices)
     _print_graphs(console, scenario.roster)
     _print_exposures(console, scenario)
-    kinds = Counter(kind for _, kind, *_ in devices)
-    console.print(f"\nFeasible, with {len(devices)} agents ({', '.join(f'{k}: {n}' for k, n in kinds.items())}).")
+    kinds, agents = Counter(kind for _, kind, *_ in devices), len(scenario.roster.agents)
+    kinds += Counter({"for a microgrid with no device": agents - len(devices)})
+    counts = ", ".join(f"{kind}: {count}" for kind, count in kinds.items())
+    console.print(f"\nFeasible, with {agents} agent{'s' * (agents > 1)} ({counts}).")
 
 
-def _in_short(value: Amount) -> str:
-    return f"{min(value):g} to {max(value):g}" if isinstance(value, tuple) else f"{value:g}"
+def _print_connections(console: Console, scenario: Scenario) -> None:
+    terms = {
+        grid.name: _in_short({key.name: getattr(grid, key.name) for key in grid.KEYS if key.unless_given})
+        for grid in scenario.microgrids
+    }
+    if any(terms.values()):
+        _print_table(console, ["microgrid", "terms"], [], [[name, own or "none"] for name, own in terms.items()])
+
+
+def _in_short(values: Mapping[str, Amount | None]) -> str:
+    """Those that are set, and not 0."""
+
+    def words(key: str, value: Amount) -> str:
+        if not isinstance(value, tuple):
+            return f"{key} {value:g}"
+        return f"{len(value) // 2} {key}" if key == "cost_points" else f"{key} {min(value):g} to {max(value):g}"
+
+    return ", ".join(words(key, value) for key, value in values.items() if value)
 
 
 def _print_graphs(console: Console, roster: Roster) -> None:

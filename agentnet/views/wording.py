@@ -9,20 +9,36 @@ import numpy as np
 from agentnet.errors import listed
 from agentnet.methods.table import ENTRIES, Entry
 from agentnet.model.any_result import AnyResult
+from agentnet.model.arrays import largest
 from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
-from agentnet.model.microgrid.result import Result
+from agentnet.model.microgrid.devices import KINDS
+from agentnet.model.microgrid.result import MicrogridResult, Result
 from agentnet.model.result import RunSummary
 
+_REGRET = {
+    "nash": ("could still gain", "No microgrid could gain more than {} alone."),
+    "price-taking": ("could still gain", "At these prices, no microgrid could gain more than {}."),
+    "cooperative": ("could still save all", "No microgrid alone could lower the cost of all by more than {}."),
+}
+"""For each behaviour, what regret is called in a table and how it is said."""
 
-def amount(value: float) -> str:
-    """About six figures, whatever the unit."""
+_ROUNDING = 1e-6
+
+
+def amount(value: float, beside: float = 0.0) -> str:
+    """About six figures, whatever the unit. What is lost in the rounding of a figure `beside` it is 0."""
     size = abs(value)
-    if not size:
+    if size <= _ROUNDING * beside:
         return "0"
     if size >= 1e12 or size < 1e-2:
         return f"{value:.3g}"
     return f"{value:,.0f}" if size >= 1e5 else f"{value:,.2f}" if size >= 1 else f"{value:.4f}"
+
+
+def amounts(values: list[float]) -> list[str]:
+    """Figures of one unit, side by side."""
+    return [amount(value, max(map(abs, values))) for value in values]
 
 
 def verdict(result: AnyResult) -> str:
@@ -77,12 +93,24 @@ def _(result: GameResult) -> tuple[list[str], list[list[str]]]:
 @outcome_table.register
 def _(result: Result) -> tuple[list[str], list[list[str]]]:
     money, energy, hours = result.units.money, result.units.energy, result.horizon.hours
-    columns = {"cost": money, "could still gain": money, "net import": energy, "generation": energy}
-    rows = []
+    columns = {"cost": money, _regret_words(result)[0]: money, "net import": energy, "generation": energy}
+    if is_short := any(map(_unserved, result.microgrids.values())):
+        columns["unserved"] = energy
+    makers, rows = {name for name, kind in KINDS.items() if min(kind.SIGNS) > 0}, []
     for name, grid in result.microgrids.items():
-        generation = np.sum([device.power for device in grid.devices.values() if device.energy is None])
-        rows.append([name, *map(amount, (grid.cost, grid.regret, hours * grid.imports.sum(), hours * generation))])
+        generation = np.sum([device.power for device in grid.devices.values() if device.kind in makers])
+        powers = [grid.imports.sum(), generation, *[_unserved(grid)] * is_short]
+        energies = (amount(hours * power, hours * largest(grid.demand)) for power in powers)
+        rows.append([name, amount(grid.cost), amount(grid.regret), *energies])
     return ["microgrid", *(with_unit(*column) for column in columns.items())], rows
+
+
+def _regret_words(result: Result) -> tuple[str, str]:
+    return _REGRET.get(result.behaviour, _REGRET["nash"])
+
+
+def _unserved(grid: MicrogridResult) -> float:
+    return 0.0 if grid.unserved is None else float(grid.unserved.sum())
 
 
 @singledispatch
@@ -96,15 +124,29 @@ def _(result: Result) -> list[str]:
     grids = result.microgrids
     gain = f"{amount(max(grid.regret for grid in grids.values()))} {result.units.money}".strip()
     misfit = f"{amount(max(grid.balance_error for grid in grids.values()))} {result.units.power}".strip()
-    lines = [f"No microgrid could gain more than {gain} alone. Supply and demand differ by {misfit} at most."]
+    lines = [f"{_regret_words(result)[1].format(gain)} Supply and demand differ by {misfit} at most."]
     if congested := [str(slot + 1) for slot in np.flatnonzero(result.congestion_price)]:
         highest = f"{amount(np.abs(result.congestion_price).max())} {result.units.price}".strip()
         lines.append(f"A shared limit binds in slot {listed(congested)}, at a congestion price of up to {highest}.")
+    lines += _shortages(result)
     for name, grid in grids.items():
         for device_name, device in grid.devices.items():
             if slots := device.slots_both_ways():
                 lines.append(
                     f"{name}/{device_name} charges and discharges at once in slot {listed(list(map(str, slots)))}: "
-                    "losing energy pays there, or the surplus has nowhere else to go."
+                    "losing energy pays there, or the surplus has nowhere else to go. To forbid it, set one_way = true."
                 )
     return lines
+
+
+def _shortages(result: Result) -> list[str]:
+    """One line, however many microgrids are short."""
+    short = {name: grid for name, grid in result.microgrids.items() if _unserved(grid)}
+    if not short:
+        return []
+    unserved = np.sum([grid.unserved for grid in short.values() if grid.unserved is not None], axis=0)
+    energy = f"{amount(result.horizon.hours * unserved.sum())} {result.units.energy}".strip()
+    share = 100 * unserved.sum() / sum(np.maximum(grid.demand, 0).sum() for grid in short.values())
+    count, first = np.count_nonzero(unserved), result.horizon.slot_name(int(np.flatnonzero(unserved)[0]))
+    when = first if count == 1 else f"{count} slots, from {first} on"
+    return [f"In {listed(list(short))}, {energy} ({share:.3g}% of the demand) goes unserved, in {when}."]

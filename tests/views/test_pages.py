@@ -70,7 +70,7 @@ def test_the_report_opens_from_a_file_with_units_and_clock_times(shell, opened):
         expect(page.locator("#outcome")).to_contain_text("Could still gain (EUR)")
         for words in ("Power (kW)", "06:00", "renewables", "storage", "demand"):
             expect(page.locator("#grid-0")).to_contain_text(words)
-        expect(page.locator("#storage")).to_contain_text("Stored energy (kWh)")
+        expect(page.locator("#stored-0-0")).to_contain_text("Stored energy (kWh)")
         expect(page.locator("#convergence")).to_contain_text("error against the central solution")
         drawn = page.evaluate(
             "document.querySelector('#grid-0 .figure').data.filter(t => t.type == 'bar').map(t => t.y)"
@@ -101,8 +101,9 @@ def test_odd_names_stay_text_everywhere(shell, sabotage, opened):
         sabotage.cancel("hold")
         expect(page.locator("#outcome td:first-child")).to_have_text(ODD_NAMES)
     with opened((shell.folder / "out/report.html").as_uri()) as page:
-        expect(page.locator("#storage .legendtext")).to_have_text(ODD_NAMES)
-        expect(page.locator("h3")).to_have_text(["All microgrids", *ODD_NAMES])
+        expect(page.locator("#costs td:first-child")).to_have_text([*ODD_NAMES, "All microgrids"])
+        of_devices = [f"{name}: {chart}" for name in ODD_NAMES for chart in ("power", "stored energy")]
+        expect(page.locator("h3")).to_have_text(["All microgrids", *ODD_NAMES, *of_devices])
     assert all(name in run.stdout for name in ODD_NAMES)
     with (shell.folder / "out/schedule.csv").open(encoding="utf-8-sig", newline="") as file:
         assert {row["microgrid"] for row in csv.DictReader(file)} == set(ODD_NAMES)

@@ -73,6 +73,7 @@ class Result(RunSummary, frozen=True, kw_only=True):
     price: Vector
     congestion_price: Vector
     microgrids: dict[str, MicrogridResult]
+    behaviour: str = "nash"
 
     def strategy(self) -> Vector:
         """Each microgrid's import and then its agents' powers, as one vector. A lone meter's power is zero."""
@@ -136,6 +137,7 @@ def microgrid_result(
         price=market.price(world["import"]),
         congestion_price=world["congestion_price"] + 0.0,
         microgrids=microgrids,
+        behaviour=market.behaviour or "nash",
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agentnet.model.arrays import Vector
+from agentnet.model.microgrid.devices import KINDS
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.units import Units
 from agentnet.model.result import ConvergenceRow
@@ -16,10 +17,14 @@ from agentnet.views.wording import with_unit
 
 # Paul Tol's "muted" scheme, which people with a colour deficiency can tell apart.
 PALETTE = ("#332288", "#44aa99", "#ddaa33", "#cc6677", "#88ccee", "#117733", "#aa4499", "#999933", "#882255")
-_SUPPLY_COLOURS = {"import": "#7aa6d6", "generator": "#e0a458", "renewable": "#7bbf7b", "battery": "#a583c4"}
-_SUPPLY_NAMES = {"generator": "generation", "renewable": "renewables", "battery": "storage"}
+# The name and the colour of each part of the supply, in the order in which they are stacked.
+SUPPLIES = {
+    "import": ("import", "#7aa6d6"),
+    **{name: (kind.PLURAL, kind.COLOUR) for name, kind in sorted(KINDS.items(), key=lambda item: -item[1].SIGNS[-1])},
+    "unserved": ("unserved", "#a6abb3"),
+}
 _PRICE_COLOUR, _INK = "#c0392b", "#1d2733"
-_MOST_IN_LEGEND = 9
+MOST_IN_LEGEND = 9
 
 
 def label(text: str) -> str:
@@ -35,7 +40,7 @@ def figure(traces: list[dict[str, Any]], **layout: Any) -> Figure:
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": _INK},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
-        "showlegend": len(traces) <= _MOST_IN_LEGEND,
+        "showlegend": len(traces) <= MOST_IN_LEGEND,
         "hoverlabel": {"namelength": -1},
         "uirevision": "kept",  # a zoom survives the live page's updates
     }
@@ -83,16 +88,17 @@ def convergence(runs: Mapping[str, Sequence[ConvergenceRow]], tolerance: float |
 
 
 def supply(parts: Mapping[str, Vector], demand: Vector, price: Vector | None, horizon: Horizon, units: Units) -> Figure:
-    """Stacked bars under the demand curve. Exports and charging hang below zero."""
+    """Stacked bars under the demand curve. Exports, charging and loads hang below zero."""
     middles = (np.arange(horizon.slots) + 0.5) * horizon.hours
+    looks = {kind: SUPPLIES.get(kind, (label(kind), "#999999")) for kind in parts}
     traces: list[dict[str, Any]] = [
         {
             "type": "bar",
-            "name": _SUPPLY_NAMES.get(kind, kind),
+            "name": looks[kind][0],
             "x": middles,
             "y": power,
             "width": horizon.hours * (0.9 if horizon.slots <= 48 else 1),
-            "marker": {"color": _SUPPLY_COLOURS.get(kind, "#999999")},
+            "marker": {"color": looks[kind][1]},
         }
         for kind, power in parts.items()
     ]
@@ -101,22 +107,30 @@ def supply(parts: Mapping[str, Vector], demand: Vector, price: Vector | None, ho
     if price is None:
         return figure(traces, **layout)
     traces.append(_steps("price →", price, horizon, _PRICE_COLOUR, "dot") | {"yaxis": "y2"})
-    right = axis(with_unit("Price", units.price), overlaying="y", side="right", showgrid=False, zeroline=False)
-    return figure(traces, yaxis2=right | {"color": _PRICE_COLOUR, "rangemode": "tozero", "tickmode": "auto"}, **layout)
+    right = axis(with_unit("Market price", units.price), overlaying="y", side="right", showgrid=False, zeroline=False)
+    right |= {"color": _PRICE_COLOUR, "rangemode": "tozero", "tickmode": "auto"}
+    return figure(traces, yaxis2=right, showlegend=True, **layout)
 
 
-def by_slot(series: Mapping[str, Vector], title: str, horizon: Horizon) -> Figure:
-    traces = [_steps(name, values, horizon, colour(number)) for number, (name, values) in enumerate(series.items())]
+def by_slot(
+    series: Mapping[str, Vector], title: str, horizon: Horizon, colours: Mapping[str, int] | None = None
+) -> Figure:
+    colours = colours or {name: number for number, name in enumerate(series)}
+    traces = [_steps(name, values, horizon, colour(colours[name])) for name, values in series.items()]
     return figure(traces, xaxis=_time_axis(horizon), yaxis=axis(title))
 
 
-def at_slot_ends(series: Mapping[str, tuple[int, Vector]], title: str, horizon: Horizon) -> Figure:
-    """Each series comes with the number of its colour."""
-    ends = (np.arange(horizon.slots) + 1.0) * horizon.hours
-    mode = "lines" if horizon.slots > 1 else "markers"
+def levels(series: Mapping[str, tuple[int, float | None, Vector]], title: str, horizon: Horizon) -> Figure:
+    """Each has the number of its colour, its level before the first slot if that is known, and one after each."""
     traces = [
-        {"name": label(name), "x": ends, "y": values, "mode": mode, "line": {"color": colour(number)}}
-        for name, (number, values) in series.items()
+        {
+            "name": label(name),
+            "dx": horizon.hours,
+            "y": np.append(np.nan if first is None else first, values),
+            "mode": "lines" if horizon.slots > 1 else "lines+markers",
+            "line": {"color": colour(number)},
+        }
+        for name, (number, first, values) in series.items()
     ]
     return figure(traces, xaxis=_time_axis(horizon), yaxis=axis(title, rangemode="tozero"))
 
@@ -139,9 +153,8 @@ def strategies(clusters: Mapping[str, Vector]) -> Figure:
 
 
 def _steps(name: str, values: Vector, horizon: Horizon, ink: str, dash: str = "solid") -> dict[str, Any]:
-    edges = np.arange(horizon.slots + 1.0) * horizon.hours
     line = {"color": ink, "shape": "hv", "width": 2, "dash": dash}
-    return {"name": label(name), "x": edges, "y": np.append(values, values[-1]), "mode": "lines", "line": line}
+    return {"name": label(name), "dx": horizon.hours, "y": np.append(values, values[-1]), "mode": "lines", "line": line}
 
 
 def _time_axis(horizon: Horizon) -> dict[str, Any]:

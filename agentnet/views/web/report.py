@@ -9,13 +9,14 @@ from agentnet.model.any_result import AnyResult
 from agentnet.model.arrays import Vector
 from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
-from agentnet.model.microgrid.devices import KINDS
 from agentnet.model.microgrid.result import MicrogridResult, Result
 from agentnet.views.web import figures
+from agentnet.views.web.device_blocks import costs_by_device, costs_by_part, schedules
 from agentnet.views.web.page import Block, Page, as_html, captioned, element, heading, table
-from agentnet.views.wording import amount, outcome_table, remarks, verdict, with_unit
+from agentnet.views.wording import outcome_table, remarks, verdict, with_unit
 
 REPORT_FILE = "report.html"
+_MOST_UP_FRONT = 16  # charts: more would bury all that follows them
 CONVERGENCE_NOTE = (
     "The residual is the relative change in one round. The estimated error adds up the changes still to come, "
     "with a margin; the run stops when it is below the tolerance."
@@ -88,42 +89,23 @@ def _(result: Result) -> list[Block]:
         demand = np.sum([grid.demand for grid in members], axis=0)
         return captioned(name, caption, figures.supply(_supply(members), demand, price, horizon, units), wide)
 
-    blocks = [heading("about-supply", "How demand is met", "Bars below zero are exports and charging.")]
+    note = "Bars below zero are exports, charging and scheduled loads."
+    blocks = [*costs_by_part(result), heading("about-supply", "How demand is met", note)]
     if len(grids) > 1:
         blocks.append(supply("total", "All microgrids", list(grids.values()), wide=True))
     each = [supply(f"grid-{n}", name, [grid], len(grids) == 1) for n, (name, grid) in enumerate(grids.items())]
-    rest = [*_congestion(result), *_convergence(result), *_storage(result), _devices(result)]
-    if len(grids) <= 8:
-        return blocks + each + rest
-    return [*blocks, *rest, heading("about-each", "Each microgrid"), *each]  # or the rest would be buried
+    devices, costs, rest = schedules(result), costs_by_device(result), [*_congestion(result), *_convergence(result)]
+    if len(each) + len(devices) <= _MOST_UP_FRONT:
+        return blocks + each + devices + costs + rest
+    if len(grids) == 1:
+        return blocks + each + costs + rest + devices
+    return [*blocks, *costs, *rest, heading("about-each", "Each microgrid"), *each, *devices]
 
 
 def _supply(grids: Iterable[MicrogridResult]) -> dict[str, Vector]:
-    powers: dict[str, list[Vector]] = {kind: [] for kind in ("import", *sorted(KINDS, key="battery".__eq__))}
+    powers: dict[str, list[Vector]] = {kind: [] for kind in figures.SUPPLIES}
     for grid in grids:
-        powers["import"] += [grid.imports] if grid.imports.any() else []
-        for device in grid.devices.values():
-            powers.setdefault(device.kind, []).append(device.power)
+        for _, part in grid.supplies():
+            if part.kind != "import" or part.power.any():
+                powers.setdefault(part.kind, []).append(part.power)
     return {kind: np.sum(series, axis=0) for kind, series in powers.items() if series}
-
-
-def _storage(result: Result) -> list[Block]:
-    stored = {
-        name: (number, np.sum(energies, axis=0))
-        for number, (name, grid) in enumerate(result.microgrids.items())
-        if (energies := [device.energy for device in grid.devices.values() if device.energy is not None])
-    }
-    if not stored:
-        return []
-    curves = figures.at_slot_ends(stored, with_unit("Stored energy", result.units.energy), result.horizon)
-    note = "One line for all the batteries of a microgrid, at the end of each slot. Point at a line for its name."
-    return [heading("about-storage", "Stored energy", note), Block("storage", "", curves)]
-
-
-def _devices(result: Result) -> Block:
-    rows = []
-    for name, grid in result.microgrids.items():
-        kinds = [device.kind for device in grid.devices.values()]
-        rows.append([name, *(str(kinds.count(kind)) for kind in KINDS), amount(grid.cost)])
-    headers = ["microgrid", *(f"{kind} units" for kind in KINDS), with_unit("cost", result.units.money)]
-    return Block("devices", element("h2", "Devices and costs") + table(headers, rows))
