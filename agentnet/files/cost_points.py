@@ -1,5 +1,7 @@
 """A generator's piecewise linear cost, as pairs of power and money an hour."""
 
+import json
+
 import numpy as np
 
 from agentnet.files.tables import MAX_MAGNITUDE, Table
@@ -9,9 +11,10 @@ MAX_POINTS = 100
 
 def read_cost_points(table: Table, key: str) -> tuple[float, ...] | None:
     """The pairs one after another. A slope may fall by as little as rounding the points explains."""
+    written = table.get(key)
     try:
-        points = np.array(table.get(key))
-    except ValueError:
+        points = np.array(json.loads(written) if isinstance(written, str) else written)  # a table's cell is text
+    except (ValueError, RecursionError):
         points = np.empty(0)
     if points.dtype.kind not in "iuf" or points.ndim != 2 or points.shape[1] != 2 or not 2 <= len(points) <= MAX_POINTS:
         table.complain(f"{key} is not a list of 2 to {MAX_POINTS} pairs. Write it like [[0, 0], [50, 6], [80, 12]].")

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _KEYS_OF = {name: {key.name: key for key in (*kind.COST_KEYS, *kind.LIMIT_KEYS)} for name, kind in KINDS.items()}
 _KEYS = {name: key for keys in _KEYS_OF.values() for name, key in keys.items()}
+_SERIES = {name for keys in _KEYS_OF.values() for name, key in keys.items() if key.series}  # for some kind
 _LABELS = ("name", "kind", "microgrid")
 _ALIASES = {"pmin": "min", "pmax": "max", "p_min": "min", "p_max": "max", "type": "kind"}
 _SERIES_NUMBERS = ("scale", "row_minutes")
@@ -43,12 +44,12 @@ def device_entries(table: Table, folder: Path, microgrid: str, microgrids: Colle
     entries = []
     for line, content in rows:
         entry = Table(content, f"{source.path}, line {line}", table.problems)
-        owner, own_kind = content.pop("microgrid", microgrid), folded(content.pop("kind", kind))
+        owner, own_kind = content.pop("microgrid", microgrid), _as_key(content.pop("kind", kind))
         if owner not in microgrids:
             entry.complain(f'the microgrid "{owner}" is not in the scenario. {suggestion(owner, microgrids)}')
         elif own_kind not in KINDS:
             entry.complain(f'the kind "{own_kind}" is not known. {suggestion(own_kind, KINDS)}')
-        elif owner == microgrid:
+        elif owner == microgrid and _has_no_text_for_a_series(entry):
             for name in shared.keys() & _KEYS_OF[own_kind].keys():
                 own = content.setdefault(name, shared[name])
                 if isinstance(own, dict) and isinstance(shared[name], dict):
@@ -57,6 +58,15 @@ def device_entries(table: Table, folder: Path, microgrid: str, microgrids: Colle
     if not entries and len(table.problems) == problems_before:
         table.complain(f'{source.path} has no device for "{microgrid}". Check its microgrid column.')
     return entries
+
+
+def _has_no_text_for_a_series(entry: Table) -> bool:
+    """In TOML such text is likely a file's name. In a cell it is a number gone wrong, and is complained of as one."""
+    texts = [name for name, value in entry.content.items() if name in _SERIES and isinstance(value, str)]
+    texts = [name for name in texts if not is_number(entry.content[name])]
+    for name in texts:
+        entry.checked(_KEYS[name], entry.content[name], name)
+    return not texts
 
 
 def _rows(sheet: Sheet, ignored: set[str]) -> list[tuple[int, dict[str, Any]]]:
@@ -91,13 +101,13 @@ def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
     keys: dict[int, str] = {}
     problems = []
     for column, title in enumerate(sheet.header):
-        key = re.sub(r"[ -]", "_", folded(_UNIT.sub("", title)))
-        key, series = _ALIASES.get(key, key), _KEYS.get(key.partition(".")[0])
+        key = _as_key(_UNIT.sub("", title))
+        key = _ALIASES.get(key, key)
         if folded(title) in ignored or not (title or any(row.cell(column) for row in sheet.rows)):
             continue
         if key in keys.values():
             problems.append(f"{sheet.path}: has two columns for {key}. Remove one.")
-        elif key in _LABELS or key in _KEYS or (series and series.series):
+        elif key in _LABELS or key in _KEYS or key.partition(".")[0] in _SERIES:
             keys[column] = key
         elif _is_remark(sheet, column, key):
             log.warning("Note: %s: the text in %s is passed over.", sheet.path, sheet.title(column))
@@ -107,6 +117,10 @@ def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
     if problems:
         raise InputError(*problems)
     return keys
+
+
+def _as_key(words: str) -> str:
+    return re.sub(r"[ -]", "_", folded(words))
 
 
 def _is_remark(sheet: Sheet, column: int, key: str) -> bool:

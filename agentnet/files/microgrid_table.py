@@ -11,7 +11,8 @@ from agentnet.files.device_table import device_entries
 from agentnet.files.previous_result import Previous
 from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
-from agentnet.files.vehicle_table import VEHICLE, as_battery
+from agentnet.files.vehicle_table import BY_ITS_TRIPS, VEHICLE, as_battery
+from agentnet.model.keys import by_slot
 from agentnet.model.microgrid.devices import KINDS, Device
 from agentnet.model.microgrid.devices.base import Coefficients
 from agentnet.model.microgrid.devices.battery import Battery
@@ -42,6 +43,7 @@ class MicrogridReader:
 
         costs: dict[str, Coefficients] = {} if entries else {METER: {}}
         devices = tuple(self._device(KINDS[kind], entry, name, costs) for kind, entry in entries) or (Meter(METER),)
+        self._credit_trips(table, name)
         table.refuse_repeats("device", (device.name for device in devices))
         grid = self._with_carried_peak(Microgrid(name, devices=devices, **terms), table)
         for contradiction in grid.contradictions(self._values.horizon):
@@ -58,6 +60,15 @@ class MicrogridReader:
         for vehicle in table.named_tables(VEHICLE, f"microgrid.{VEHICLE}"):
             entries += [(Battery.kind(), own) for own in [as_battery(vehicle, self._values, name)] if own]
         return sorted(entries, key=lambda entry: list(KINDS).index(entry[0]))
+
+    def _credit_trips(self, table: Table, name: str) -> None:
+        """The series of a vehicle's battery are in no list of its owner's."""
+        written = table.content.get(VEHICLE)
+        tables = written if isinstance(written, list) else []
+        owners = {f"{name}/{own.get('name')}" for own in tables if isinstance(own, dict)}
+        for place, entry in enumerate(self._values.provenance if owners else []):
+            if entry.owner in owners and entry.key in Battery.LIMIT_KEYS and entry.key.name in BY_ITS_TRIPS:
+                self._values.provenance[place] = entry._replace(origin="the vehicle's trips")
 
     def _device(self, kind: type[Device], entry: Table, microgrid: str, costs: dict[str, Coefficients]) -> Device:
         name = entry.name()
@@ -95,8 +106,10 @@ class MicrogridReader:
         resets = table.choice("peak_resets", ("never", "monthly"), "never")
         if not self._previous or not grid.demand_charge:
             return grid
-        if resets == "monthly" and self._previous.is_of_an_earlier_month(self._values.horizon):
-            return replace(grid, peak_so_far=None)
+        horizon = self._values.horizon
+        if resets == "monthly" and self._previous.began_in_an_earlier_month(horizon):
+            weights = by_slot(grid.demand_charge_weight, horizon.slots, 1.0)
+            return replace(grid, peak_so_far=self._previous.peak_this_month(grid.name, horizon, weights) or None)
         if (peak := self._previous.peak(grid.name)) is None:
             log.warning('Note: previous_result has no peak for "%s", which starts from its peak_so_far.', grid.name)
             return grid
@@ -105,17 +118,17 @@ class MicrogridReader:
     def _with_stores_eased(self, grid: Microgrid) -> Microgrid:
         """A store that starts outside its band may stay so only until the microgrid can have brought it back."""
         horizon, devices = self._values.horizon, list(grid.devices)
-        ranges = [device.power_range(horizon) for device in devices if not isinstance(device, Store)]
+        ranges = [device.lasting_range(horizon) for device in devices if not isinstance(device, Store)]
         least, most = np.reshape(ranges, (-1, 2, horizon.slots)).sum(axis=0)
-        # Whatever is stored elsewhere is not counted on, and heat pumps are left what they need.
+        # Whatever is stored elsewhere is not counted on, and the other stores are left what they need to hold on.
         needs = sum(d.steady_draw(horizon) for d in devices if isinstance(d, Store))
         spare, room = grid.import_max + most - grid.demand - needs, grid.export_max + grid.demand - least
         for place, device in enumerate(devices):
             if isinstance(device, Store):
                 own = device.steady_draw(horizon)
                 devices[place], power = device.eased_into_band(horizon, spare + own, room)
+                spare, room = spare + np.minimum(power + own, 0), room - np.maximum(power, 0)
                 if devices[place] is not device:
-                    spare, room = spare + np.minimum(power + own, 0), room - np.maximum(power, 0)
                     log.warning(
                         "Note: %s/%s starts at %g, outside its band, and is brought back as fast as it can be.",
                         *(grid.name, device.name, device.initial_energy),

@@ -1,5 +1,6 @@
 """The state that an earlier result hands on: stored energy, generators' output and the peak so far."""
 
+import datetime as dt
 import logging
 import math
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from agentnet.errors import InputError
 from agentnet.files.result_files import load_schedule
 from agentnet.files.tables import Table
 from agentnet.files.values import ValueReader
+from agentnet.model.arrays import Vector
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.result import DeviceResult, Result
 
@@ -65,10 +67,21 @@ class Previous:
             return None
         return float(grid.peak[math.ceil(self.passed) - 1]) if self.passed else 0.0
 
-    def is_of_an_earlier_month(self, horizon: Horizon) -> bool:
-        earlier = self.result.horizon
-        last = earlier.clock(max(0.0, self.passed - 1e-3) * earlier.hours)
-        return bool(last and horizon.day and (last.year, last.month) != (horizon.day.year, horizon.day.month))
+    def began_in_an_earlier_month(self, horizon: Horizon) -> bool:
+        first = self.result.horizon.day
+        return bool(first and horizon.day and first.replace(day=1) != horizon.day.replace(day=1))
+
+    def peak_this_month(self, microgrid: str, horizon: Horizon, weights: Vector) -> float:
+        """A result holds no weights, so each of its slots gets the new horizon's for that time of day."""
+        earlier, grid = self.result.horizon, self.result.microgrids.get(microgrid)
+        assert horizon.day
+        month_begins = earlier.hours_until(dt.datetime.combine(horizon.day.replace(day=1), dt.time())) / earlier.hours
+        slots = np.arange(math.floor(round(month_begins, 6)), math.ceil(self.passed))
+        if grid is None or not len(slots):
+            return 0.0
+        same_time = np.round((slots - self.passed) * earlier.hours % 24 / horizon.hours, 6)
+        counted = weights[np.minimum(same_time.astype(int), horizon.slots - 1)]
+        return max(0.0, float((counted * grid.imports[slots]).max()))
 
 
 def read_previous(top: Table, values: ValueReader) -> Previous | None:

@@ -22,6 +22,7 @@ KEYS = (
     Key("min_energy", "energy", "Least stored energy at any time", 0.0, least=0),
     Key("charge_efficiency", "share", "Share of the charge that is stored", 1.0, most=1, positive=True),
 )
+BY_ITS_TRIPS = ("usage", "min_energy", "charge_max", "discharge_max")
 _AS_FOR_A_BATTERY = (
     *("name", "initial_energy", "max_energy", "final_energy", "final_tolerance", "final_value"),
     *("retention", "discharge_efficiency", "one_way", "a", "b", "c"),
@@ -43,6 +44,8 @@ def as_battery(table: Table, values: ValueReader, microgrid: str) -> Table | Non
             f"it must leave with {ready:g}, which is above its capacity ({own['capacity']:g}). "
             "Give ready_energy and trip_energy as energies, not as percentages or distances."
         )
+    elif isinstance(most := battery.get("max_energy"), int | float) and ready > most:
+        table.complain(f"it must leave with {ready:g}, which is above its max_energy ({most:g}). Raise that.")
     if leaves == returns and len(table.problems) == problems_before:
         table.complain("leaves and returns are the same time. Correct one.")
     if len(table.problems) > problems_before:

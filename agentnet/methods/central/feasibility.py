@@ -34,10 +34,16 @@ def _slot_by_slot(grid: Microgrid, horizon: Horizon) -> list[str]:
     noise, problems = _NEGLIGIBLE * grid.power_scale(horizon), []
     if (short := grid.demand - most - grid.import_max).max() > noise:
         slot = int(short.argmax())
+        given = sum(device.power_range(horizon)[1][slot] for device in grid.devices) + 0.0
+        if grid.lost_load_price is None:
+            cause = f"Demand is {grid.demand[slot]:g}, but the devices give {given:g} at most"
+            remedy = "set a lost_load_price, or check the demand's unit"
+        else:
+            cause = f"Even with all demand unserved, the devices draw {-given:g} at least"
+            remedy = "or lower a flexible load's min"
         problems.append(
-            f"infeasible in {_when(short, noise, horizon)}: short by {short[slot]:g}. Demand is {grid.demand[slot]:g}, "
-            f"but the devices give {most[slot]:g} at most and import_max is {grid.import_max[slot]:g}. "
-            f"Raise {_undersized(grid)}, set a lost_load_price, or check the demand's unit."
+            f"infeasible in {_when(short, noise, horizon)}: short by {short[slot]:g}. {cause} "
+            f"and import_max is {grid.import_max[slot]:g}. Raise {_undersized(grid)}, {remedy}."
         )
     if (excess := least - grid.demand - grid.export_max).max() > noise:
         slot = int(excess.argmax())

@@ -43,6 +43,10 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind", omit_defaults=True):
         """The least and the most power in each slot, taken alone."""
         raise NotImplementedError
 
+    def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        """A least and a most power that it can keep up through all slots together."""
+        return self.power_range(horizon)
+
     def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
         """The constraints together with the private cost."""
         raise NotImplementedError
@@ -125,6 +129,16 @@ def period_sums(horizon: Horizon) -> Sparse:
     periods = horizon.budget_periods()
     starts = [*(period.first for period in periods), horizon.slots]
     return sparse.csr_matrix((np.ones(horizon.slots), np.arange(horizon.slots), starts), (len(periods), horizon.slots))
+
+
+def within_budget(least: Vector, most: Vector, energy: float, horizon: Horizon) -> Vector:
+    """The same share of the way from `least` to `most` in each slot of a period: as much as its budget allows."""
+    power = least.copy()
+    for first, end, share, _ in horizon.budget_periods():
+        way, left = (most - least)[first:end], share * energy / horizon.hours - least[first:end].sum()
+        if way.sum() > 0:
+            power[first:end] += way * np.clip(left / way.sum(), 0, 1)
+    return power
 
 
 def sooner_is_cheaper(slots: int) -> Vector:

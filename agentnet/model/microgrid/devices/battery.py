@@ -64,6 +64,9 @@ class Battery(Store, frozen=True, tag="battery"):
     def rating_keys(self) -> tuple[str, ...]:
         return "discharge_max", "charge_max"
 
+    def floor_keys(self) -> str:
+        return "min_energy" if self.usage is None else "min_energy (a vehicle's ready_energy)"
+
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         discharge_max, charge_max = self.ratings(horizon)
         return -charge_max, discharge_max

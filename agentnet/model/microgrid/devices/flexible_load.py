@@ -14,6 +14,7 @@ from agentnet.model.microgrid.devices.base import (
     number,
     period_sums,
     sooner_is_cheaper,
+    within_budget,
 )
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
@@ -47,6 +48,11 @@ class FlexibleLoad(DeviceLimits, frozen=True, tag="flexible_load"):
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         least, most = self._draws(horizon)
         return -most, -least
+
+    def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        """It spreads its energy evenly."""
+        power = -within_budget(*self._draws(horizon), self.energy, horizon)
+        return power, power
 
     def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
         a, preferred = number(coefficients, "a"), by_slot(coefficients["preferred"], horizon.slots)

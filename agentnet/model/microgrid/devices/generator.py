@@ -9,7 +9,14 @@ from scipy import sparse
 
 from agentnet.model.arrays import Vector, largest
 from agentnet.model.keys import POINTS, Key, amount_key
-from agentnet.model.microgrid.devices.base import BINDS, Coefficients, DeviceLimits, period_sums, with_quadratic_cost
+from agentnet.model.microgrid.devices.base import (
+    BINDS,
+    Coefficients,
+    DeviceLimits,
+    period_sums,
+    with_quadratic_cost,
+    within_budget,
+)
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
@@ -62,6 +69,14 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
         reach = self.initial_power + horizon.hours * np.array([-self.ramp_down, self.ramp_up])
         least[0], most[0] = np.clip(reach, least[0], most[0])
         return least, most
+
+    def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        """It ramps from its initial_power, and spreads its fuel evenly."""
+        least, most = self.min, self.max
+        if self.initial_power is not None:
+            hours = horizon.hours * np.arange(1, horizon.slots + 1)
+            least, most = np.clip(self.initial_power + np.outer([-self.ramp_down, self.ramp_up], hours), least, most)
+        return least, most if self.energy_max is None else within_budget(least, most, self.energy_max, horizon)
 
     def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
         programme, slots = with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients), horizon.slots

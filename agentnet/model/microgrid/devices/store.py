@@ -66,6 +66,10 @@ class Store(DeviceLimits, frozen=True):
         """The key of each block's rating. The last block fills the store."""
         raise NotImplementedError
 
+    def floor_keys(self) -> str:
+        """The keys by which its owner may have set its least energy."""
+        return "min_energy"
+
     def band(self, horizon: Horizon) -> tuple[Vector, Vector]:
         return by_slot(self.min_energy, horizon.slots), by_slot(self.max_energy, horizon.slots, self.capacity)
 
@@ -114,10 +118,9 @@ class Store(DeviceLimits, frozen=True):
         if least[slot] > most[slot]:
             where = f" in slot {slot + 1}" if np.ptp(least - most) else ""
             yield f"min_energy ({least[slot]:g}) is above {top} ({most[slot]:g}){where}. Lower min_energy."
-        elif max(self.initial_energy, most.max()) > _OVERFULL * self.capacity:
-            key, value = (
-                ("initial_energy", self.initial_energy) if self.initial_energy > most.max() else (top, most.max())
-            )
+        elif self.initial_energy > _OVERFULL * self.capacity or most.max() > max(self.capacity, self.initial_energy):
+            is_initial = self.initial_energy > _OVERFULL * self.capacity
+            key, value = ("initial_energy", self.initial_energy) if is_initial else (top, most.max())
             yield f"{key} ({value:g}) is outside 0 to capacity ({self.capacity:g}). Give an energy, not a percentage."
         elif self.final_energy is not None and not (
             least[-1] - self.final_tolerance <= self.final_energy <= most[-1] + self.final_tolerance
@@ -128,8 +131,9 @@ class Store(DeviceLimits, frozen=True):
             )
 
     def steady_draw(self, horizon: Horizon) -> Vector:
-        """The power that makes up for its drain as it occurs, as far as its rating allows."""
-        return np.minimum(self.drain(horizon) / self.gains(horizon)[-1], self.ratings(horizon)[-1])  # type: ignore[no-any-return]
+        """The power that makes up for its drain, and for its leak at min_energy, as far as its rating allows."""
+        leak = self.band(horizon)[0] * (1 - self.retention**horizon.hours) / horizon.hours
+        return np.minimum((self.drain(horizon) + leak) / self.gains(horizon)[-1], self.ratings(horizon)[-1])  # type: ignore[no-any-return]
 
     def eased_into_band(self, horizon: Horizon, spare: Vector, room: Vector) -> tuple[Self, Vector]:
         """With its band widened to the quickest way into it, and the power that this takes in each slot.
@@ -145,10 +149,13 @@ class Store(DeviceLimits, frozen=True):
         rate = np.clip(spare, 0, ratings[-1]) if is_low else np.clip(room, 0, ratings[0]) * (gain < 0)
         levels, edge = self._levels(gain * rate, horizon), least if is_low else most
         is_outside = np.logical_and.accumulate(levels < least if is_low else levels > most)
-        if not is_outside.any():
+        power = (-rate if is_low else rate) * is_outside
+        if (back := int(is_outside.sum())) < horizon.slots:  # the slot in which it gets back takes only a part
+            part = rate[back] - (levels[back] - edge[back]) / (horizon.hours * gain[back])
+            power[back] = (-1 if is_low else 1) * max(0.0, part) * bool(rate[back])
+        if not back:
             return self, power
         edge[is_outside] = np.maximum(levels[is_outside], 0)
-        power = (-rate if is_low else rate) * is_outside
         return replace(self, **{"min_energy" if is_low else "max_energy": as_amount(edge)}), power
 
     def impossibility(self, horizon: Horizon) -> str | None:
@@ -172,7 +179,14 @@ class Store(DeviceLimits, frozen=True):
                         f"it cannot get {end} by the end of {when}: it is short by {short:g} even at {filling} "
                         f"throughout. Raise {filling} or final_tolerance."
                     )
-                return f"it is {short:g} below min_energy after {when}, even at {filling}. Raise that, or capacity."
+                if not least[slot]:
+                    return (
+                        f"it runs out in {when}, by an energy of {short:g}, even at {filling}. Raise that, or capacity."
+                    )
+                return (
+                    f"it is {short:g} below the {least[slot]:g} that it must hold after {when}, even at {filling}. "
+                    f"Raise that or initial_energy, or lower {self.floor_keys()}."
+                )
             if (over := emptiest - most[slot]) > noise:
                 goal = f"cannot get {end} by the end of" if most[slot] < band[1][slot] else "passes max_energy after"
                 return (
