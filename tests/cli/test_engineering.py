@@ -5,19 +5,22 @@ import json
 import pytest
 
 from agentnet.methods.table import METHODS
-from tests.support import cases, oracle
+from tests.support import cases
+from tests.support.judge import judge
 
 
 def test_init_writes_a_scenario_that_checks_and_runs(shell):
     shell.run("init")
     described = shell.run("check", "scenario.toml").stdout
-    for words in ('profiles.csv, "campus", lines 2-25', "3,703.00", "farm/battery", "spectral gap", "Feasible"):
+    for words in ('profiles.csv, "home", lines 2-25', "16.55", "the vehicle's trips", "export_tariff 0.08", "Feasible"):
         assert words in described
     document = json.loads(shell.run("check", "scenario.toml", "--json").stdout)
-    assert document["horizon"]["slots"] == len(document["microgrid"][0]["generator"][0]["max"]) == 24
+    assert document["horizon"]["slots"] == len(document["microgrid"][0]["renewable"][0]["available"]) == 24
     shell.run("run", "scenario.toml", "--out", "out")
-    cases.assert_right(shell.result(), document, oracle.Game(document).equilibrium())
-    assert cases.solve(document)["price"] == pytest.approx(shell.result()["price"])
+    assert judge(document, shell.result()).is_right
+    assert cases.solve(document)["microgrids"]["home"]["cost"] == pytest.approx(
+        shell.result()["microgrids"]["home"]["cost"]
+    )
     assert "2025-03-12T07:00:00+01:00" in (shell.folder / "out/schedule.csv").read_text()
 
     (shell.folder / "scenario.toml").write_text("mine")
@@ -30,13 +33,13 @@ def test_check_and_run_give_all_the_errors_at_once(shell):
     path = shell.folder / "scenario.toml"
     path.write_text(
         path.read_text()
-        .replace('column = "farm"', 'column = "fram"')
+        .replace('column = "home"', 'column = "hmoe"')
         .replace("import_max", "max_import")
-        .replace("= 150", "= -1")
+        .replace("= 60\ninitial", "= -1\ninitial")
     )
     errors = shell.run("check", path, status=2).stderr
     assert errors.count("Error: ") == 3
-    assert 'Did you mean "farm"?' in errors
+    assert 'Did you mean "home"?' in errors
     assert shell.run("run", path, status=2).stderr == errors
 
 

@@ -5,7 +5,7 @@ import pytest
 from agentnet.errors import InputError
 from agentnet.files.documents import problem_document
 from agentnet.files.scenario_file import parse_scenario
-from tests.support import cases
+from tests.support import cases, solvers
 from tests.support.series_files import save
 
 TABLE = """name,kind,a,b,Pmax (kW),charge_max,discharge_max,capacity,initial_energy,charge_efficiency
@@ -70,6 +70,40 @@ def test_one_workbook_serves_several_microgrids_with_shared_keys_and_series(tmp_
     assert microgrids(tmp_path, source, source) == microgrids(tmp_path, north, south)
 
 
+def test_a_table_takes_loads_piecewise_costs_and_hourly_prices(tmp_path):
+    save(tmp_path / "gas.csv", [["price"], [3], [4]])
+    content = (
+        "name;kind;max;b.file;cost_points;energy_max;cop;heat_demand;energy;capacity;initial_energy;usage;one_way\n"
+        "gas;generator;9;gas.csv;;12,5\n"
+        "oil;generator;9;;[[0, 0], [4, 1.5], [9, 7]]\n"
+        "heat;Heat pump;2;;;;3,5;4\n"
+        "pump;flexible_load;2;;;;;;3\n"
+        "van;battery;;;;;;;;50;20;1;yes\n"
+    )
+    rates = {"charge_max": 5, "discharge_max": 0}
+    inline = {
+        "generator": [
+            {"name": "gas", "max": 9, "b": [3, 4], "energy_max": 12.5},
+            {"name": "oil", "max": 9, "cost_points": [[0, 0], [4, 1.5], [9, 7]]},
+        ],
+        "heat_pump": [{"name": "heat", "max": 2, "cop": 3.5, "heat_demand": 4}],
+        "flexible_load": [{"name": "pump", "max": 2, "energy": 3}],
+        "battery": [{"name": "van", "capacity": 50, "initial_energy": 20, "usage": 1, "one_way": True, **rates}],
+    }
+    assert from_file(tmp_path, content, **rates) == microgrids(tmp_path, inline)
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize("solver", solvers.BOTH)
+def test_a_matpower_piecewise_cost_is_followed_to_its_knee(tmp_path, solver, minutes):
+    case = "mpc.gen = [1 0 0 0 0 1 100 1 50 0];\nmpc.gencost = [1 0 0 3 0 5 20 25 50 115];"
+    document = {"horizon": {"slots": 2, "slot_minutes": minutes}, "market": {"base_price": [2, 4]}}
+    grid = solver(document | {"microgrid": from_file(tmp_path, case, "case.m")})["microgrids"]["north"]
+    # Its slopes are 1 and 3.
+    assert grid["devices"]["g1_bus1"]["power"] == pytest.approx([20, 50])
+    assert grid["devices"]["g1_bus1"]["cost"] == pytest.approx((25 + 115) * minutes / 60)
+
+
 def test_a_matpower_case_gives_its_generators_in_service(tmp_path):
     fleet = [
         {"name": "g1_bus1", "a": 0.02, "b": 2, "c": 5, "min": 10, "max": 80, "ramp_up": 9},
@@ -89,7 +123,13 @@ def test_a_matpower_case_gives_its_generators_in_service(tmp_path):
         ("units.csv", TABLE.replace("store", "#2"), ["line 3", "a device or a comment"]),
         ("units.csv", "name;a;b;max\ng;0;2;1.250\n", ["line 2", "ambiguous", "decimal ="]),
         ("units.csv", "microgrid,name,a,b,max\nnorht,g,0,2,1\n", ["line 2", 'Did you mean "north"']),
-        ("case.m", CASE.replace("100 0 50", "100 1 50"), ["line 11", "g2_bus2 has a piecewise linear cost"]),
+        (
+            "case.m",
+            CASE.replace("100 0 50", "100 1 50").replace("2 0 0 50 9", "3 0 0 9 8 50 9"),
+            ["line 8", "not convex"],
+        ),
+        ("case.m", CASE.replace("100 0 50", "100 1 50").replace("2 0 0 50", "3 0 0 50"), ["line 11", "fewer cost"]),
+        ("units.csv", "name,max,cost_points\ng,9,0 0 9 2\n", ["line 2", "like [[0, 0], [50, 6]"]),
         ("case.m", CASE.replace("3 0.02", "4 1 0.02"), ["g1_bus1 has a polynomial cost of degree 3"]),
         ("case.m", CASE + "mpc.gen(:, 9) = 5;", ["line 13", "code is not run"]),
         ("case.m", CASE.replace("80 10", "system('ls') 10"), ["line 7", "not plain numbers"]),

@@ -27,7 +27,7 @@ def problems_of(tmp_path, text):
         ("slots = 24", "slots = 1000000000", ["slots is 1000000000", "1 to 10000"]),
         ("format = 1", "format = 2", ["format = 2", "upgrade"]),
         ("max = 68.6", "max = 1", ['generator "g1": min (5.2) is above max (1) in slot 1']),
-        ("a = 0.1526\n", "", ['microgrid "mg1", generator "g1": a is missing']),
+        ("max = 68.6\n", "", ['microgrid "mg1", generator "g1": max is missing']),
         ('name = "g2"', 'name = "g1"', ['more than one device is named "g1"']),
         ('name = "mg2"', 'name = "mg1"', ['more than one microgrid is named "mg1"']),
         ('name = "g2"', 'name = "a/b"', ['holds "/"']),
@@ -57,7 +57,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
 
 
 def test_the_bundled_scenarios_load_by_name():
-    assert {"paper", "small", "rts-winter", "island"} <= set(bundled_scenarios())
+    assert {"paper", "small", "rts-winter", "island", "street", "sites", "village"} <= set(bundled_scenarios())
     assert all(load_scenario(name).name == name for name in bundled_scenarios())
     with pytest.raises(InputError, match='Did you mean "paper"'):
         load_scenario("papr")

@@ -7,6 +7,9 @@ from tests.support import cases, random_games
 
 UNIT = {"name": "gas", "a": 0, "b": 1, "max": 100}
 STORE = {"name": "store", "a": 0, "b": 0, "charge_max": 50, "discharge_max": 50, "capacity": 30, "initial_energy": 20}
+LOAD = {"name": "pump", "energy": 9, "max": 4}
+CAR = {"name": "car", "capacity": 50, "initial_energy": 10, "charge_max": 8, "trip_energy": 6}
+CAR |= {"leaves": "02:00", "returns": "09:00"}
 ISLAND = {"import_max": 0, "export_max": 0}
 
 
@@ -41,6 +44,55 @@ ISLAND = {"import_max": 0, "export_max": 0}
             {"demand": [100, 100, 108], "generator": [UNIT], "battery": [STORE], **ISLAND},
             ["slot 3 (02:00): short by 8", 'final_tolerance of "store"'],
         ),
+        ({"demand": 101, "generator": [UNIT], **ISLAND}, ['the max of "gas", set a lost_load_price']),
+        (
+            {"demand": [100, 110, 100], "generator": [UNIT], "battery": [STORE], **ISLAND},
+            ["short by 10", 'max of "gas"'],
+        ),
+        ({"demand": 5, "import_max": 4}, ["short by 1", "give 0 at most", "Raise import_max, set"]),
+        (
+            {"demand": 5, "import_max": 1, "lost_load_price": 9, "flexible_load": [LOAD | {"min": 2}]},
+            ["short by 1. Even with all demand unserved, the devices draw 2 at least", "a flexible load's min"],
+        ),
+        (
+            {"demand": 50, "generator": [UNIT | {"energy_max": 120}], **ISLAND},
+            ["an energy of 30 in all", 'energy_max of "gas"'],
+        ),
+        (
+            {"demand": 50, "generator": [UNIT | {"energy_max": 20, "min": 10}]},
+            ["must give an energy of 30, and energy_max is 20"],
+        ),
+        (
+            {"demand": 50, "generator": [UNIT | {"initial_power": 130, "ramp_down": 10}]},
+            ["ramp_down leaves it 20 from its max in slot 1", "check initial_power"],
+        ),
+        (
+            {"demand": 50, "generator": [UNIT | {"initial_power": 0, "ramp_up": 30}], **ISLAND},
+            ["slot 1 (00:00): short by 20"],
+        ),
+        ({"demand": 0, "flexible_load": [LOAD | {"energy": 13}]}, ["an energy of 13, but draws only 12", "Raise max"]),
+        ({"demand": 0, "flexible_load": [LOAD | {"min": 4}]}, ["an energy of 9, but draws 12 even at min"]),
+        (
+            {"demand": 1, "import_max": 3, "flexible_load": [LOAD]},
+            ["an energy of 3 in all", 'energy and max of "pump"'],
+        ),
+        (
+            {"demand": 0, "heat_pump": [{"name": "heat", "max": 1, "cop": 3, "heat_demand": [3, 5, 3]}]},
+            ['heat_pump "heat"', "runs out in slot 2 (01:00), by an energy of 2, even at max"],
+        ),
+        (
+            {"demand": 0, "battery": [STORE | {"charge_max": 2, "final_energy": 30}]},
+            ["cannot get to its final_energy", "short by 4"],
+        ),
+        (
+            {"demand": 0, "battery": [STORE | {"discharge_max": 2, "max_energy": [30, 10, 30]}]},
+            ["passes max_energy after slot 2 (01:00): it holds 6 too much"],
+        ),
+        (
+            {"demand": 0, "vehicle": [CAR | {"ready_energy": 30}]},
+            ["4 below the 30 that it must hold after slot 2 (01:00), even at charge_max", "ready_energy"],
+        ),
+        ({"demand": 0, "import_max": 2, "vehicle": [CAR | {"ready_energy": 20}]}, ["energy of 6 in all", '"car"']),
     ],
 )
 def test_infeasibility_is_told_in_the_users_terms(grid, words):

@@ -4,21 +4,13 @@ import numpy as np
 import pytest
 
 from tests.support import cases, exact_qp, oracle, rules
+from tests.support.by_hand import BATTERY, BY_HAND, ISLAND, LOSSY, STORE, game
 from tests.support.hard_games import KINDS, hard_game
 from tests.support.judge import judge
 from tests.support.site_games import site_game
 
 HARD = sorted(path.stem for path in (cases.ROOT / "tests/cases").glob("hard-*.toml"))
 SITES = ["street", "street-15min", "sites", "village", "small-cooperative", "small-price-taking"]
-ISLAND = {"import_max": 0, "export_max": 0}
-STORE = {"name": "store", "capacity": 10, "initial_energy": 5}
-BATTERY = STORE | {"charge_max": 4, "discharge_max": 4}
-LOSSY = BATTERY | {"charge_efficiency": 0.5}
-
-
-def game(*grids, slots=1, minutes=60, **market):
-    named = [{"name": f"m{number}", **grid} for number, grid in enumerate(grids)]
-    return {"horizon": {"slots": slots, "slot_minutes": minutes}, "market": market, "microgrid": named}
 
 
 def schedule(bought, **devices):
@@ -130,51 +122,6 @@ def test_a_misreported_cost_or_power_is_rejected(wrong):
         grid = found["microgrids"]["mg1"]
         (grid["devices"][device] if device else grid)[key] *= 1 + wrong
         assert not judge(document, found).is_right
-
-
-# Two slots at prices of 1 and 3 and a demand of 2. Each entry makes a microgrid for slots of h hours,
-# with its import and its cost over h.
-BY_HAND = {
-    "no device": lambda h: ({"import_tariff": [1, 2]}, [2, 2], 14),
-    "export tariff": lambda h: (
-        {"import_tariff": 2, "export_tariff": 1, "generator": [{"name": "g", "b": 2.5, "max": 5}]},
-        [0, -3],
-        5.5,
-    ),
-    "demand charge": lambda h: (
-        {"demand_charge": 9 * h, "demand_charge_weight": [0.5, 0], "peak_so_far": 0.75},
-        [2, 2],
-        10.25,
-    ),
-    "lost load": lambda h: ({"lost_load_price": [9, 2], "import_max": 1.5}, [1.5, 0], 10),
-    "cost points": lambda h: (
-        {"generator": [{"name": "g", "b": 0.5, "cost_points": [[0, 1], [1, 1], [4, 7]], "max": 4}]},
-        [1, -2],
-        5.5,
-    ),
-    "first output and fuel": lambda h: (
-        {"generator": [{"name": "g", "b": 2, "max": 9, "initial_power": 3, "ramp_down": 1 / h, "energy_max": 7 * h}]},
-        [0, -3],
-        5,
-    ),
-    "end value": lambda h: ({"battery": [BATTERY | {"final_value": 2}]}, [6, -2], 0),
-    "end value that fills": lambda h: ({"battery": [BATTERY | {"charge_max": 1, "final_value": 4}]}, [3, 3], 4),
-    "usage and end target": lambda h: (
-        {"battery": [BATTERY | {"discharge_max": 0, "usage": [0, 1], "final_energy": 5 + 2 * h}]},
-        [5, 2],
-        11,
-    ),
-    "heat pump": lambda h: (
-        {"heat_pump": [STORE | {"max": 9, "cop": [2, 4], "heat_demand": 4, "max_energy": [5 + 2 * h, 10]}]},
-        [5, 2.5],
-        12.5,
-    ),
-    "flexible load": lambda h: (
-        {"flexible_load": [{"name": "f", "energy": 4 * h, "max": 9, "a": 0.5, "preferred": 2}]},
-        [5, 3],
-        15,
-    ),
-}
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
