@@ -9,6 +9,7 @@ import pytest
 from agentnet.deployment.agent_file import load_agent_file
 from agentnet.deployment.hosts_file import load_hosts
 from agentnet.deployment.public_file import load_public_game
+from agentnet.files import vehicle_table
 from agentnet.files.scenario_file import load_scenario
 from agentnet.model.microgrid.devices import KINDS
 from agentnet.model.microgrid.grid import Microgrid
@@ -22,6 +23,7 @@ def test_every_key_is_listed_with_its_unit_and_default():
     keys = [
         *Market.KEYS,
         *Microgrid.KEYS,
+        *vehicle_table.KEYS,
         *(key for kind in KINDS.values() for key in kind.COST_KEYS + kind.LIMIT_KEYS),
     ]
     assert [row for key in keys if (row := docs.key_row(key)) not in docs.page("scenarios.md")] == []

@@ -16,4 +16,4 @@ def blocks(name, language):
 
 def key_row(key):
     default = "required" if key.default is None else "no limit" if key.default == math.inf else f"{key.default:g}"
-    return f"| `{key.name}` | {key.unit}{', series' * key.series} | {default} | {key.meaning} |"
+    return f"| `{key.name}` | {key.unit}{', series' * key.series} | {key.unless_given or default} | {key.meaning} |"
