@@ -8,7 +8,7 @@ import zoneinfo
 from msgspec.structs import replace
 
 from agentnet.errors import InputError, suggestion
-from agentnet.files.sheets.stamps import read_stamps
+from agentnet.files.sheets.stamps import Day, read_stamps
 from agentnet.files.tables import Table
 from agentnet.model.keys import Key
 from agentnet.model.microgrid.horizon import Horizon
@@ -39,12 +39,17 @@ def read_horizon(top: Table) -> Horizon:
 
 
 def read_moment(written: object, key: str) -> dt.datetime:
-    try:
-        return dt.datetime.fromisoformat(str(written).strip())
-    except ValueError:
-        raise InputError(
-            f'{key} = "{str(written)[:40]}" is no date and time. Write it like "2025-01-27 18:00".'
-        ) from None
+    text = str(written).strip()
+    with contextlib.suppress(ValueError):
+        return dt.datetime.fromisoformat(text)
+    stamps = read_stamps(text)
+    if len(stamps) == 1 and (date := _sure_date(stamps[0].day)):
+        with contextlib.suppress(ValueError, OverflowError):
+            zone = None if stamps[0].offset is None else dt.timezone(dt.timedelta(seconds=stamps[0].offset))
+            return dt.datetime.combine(date, dt.time(), zone) + dt.timedelta(seconds=stamps[0].seconds or 0)
+    raise InputError(
+        f'{key} = "{text[:40]}" is no date and time, or an ambiguous one. Write it like "2025-01-27 18:00".'
+    )
 
 
 def starting_at(horizon: Horizon, start: dt.datetime) -> Horizon:
@@ -71,12 +76,19 @@ def read_date(table: Table) -> dt.date | None:
     if value is None:
         return None
     stamps = read_stamps(str(value).strip())
-    if len(stamps) == 1 and (day := stamps[0].day) and not stamps[0].seconds:
+    if len(stamps) == 1 and not stamps[0].seconds and (date := _sure_date(stamps[0].day)):
+        return date
+    table.complain(f'date = "{str(value)[:40]}" is no date, or an ambiguous one. Write it like "2025-01-27".')
+    return None
+
+
+def _sure_date(day: Day | None) -> dt.date | None:
+    """None if there is no such date, or if its day and month could be swapped."""
+    if day:
         month, number = sorted((day.month, day.day)) if day.is_swappable else (day.month, day.day)
         if not day.is_swappable or number > 12 or number == month:
             with contextlib.suppress(ValueError):
                 return dt.date(day.year, month, number)
-    table.complain(f'date = "{str(value)[:40]}" is no date, or an ambiguous one. Write it like "2025-01-27".')
     return None
 
 

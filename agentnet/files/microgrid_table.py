@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Collection
 
-import numpy as np
 from msgspec.structs import replace
 
 from agentnet.errors import InputError
@@ -12,6 +11,7 @@ from agentnet.files.previous_result import Previous
 from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
 from agentnet.files.vehicle_table import BY_ITS_TRIPS, VEHICLE, as_battery
+from agentnet.files.way_back import with_stores_eased
 from agentnet.model.keys import by_slot
 from agentnet.model.microgrid.devices import KINDS, Device
 from agentnet.model.microgrid.devices.base import Coefficients
@@ -48,7 +48,8 @@ class MicrogridReader:
         grid = self._with_carried_peak(Microgrid(name, devices=devices, **terms), table)
         for contradiction in grid.contradictions(self._values.horizon):
             table.complain(contradiction)
-        return grid if len(table.problems) > problems_before else self._with_stores_eased(grid), costs
+        is_sound = len(table.problems) == problems_before
+        return with_stores_eased(grid, self._values.horizon) if is_sound else grid, costs
 
     def _entries(self, table: Table, name: str) -> list[tuple[str, Table]]:
         """In one order, wherever they were written."""
@@ -114,23 +115,3 @@ class MicrogridReader:
             log.warning('Note: previous_result has no peak for "%s", which starts from its peak_so_far.', grid.name)
             return grid
         return replace(grid, peak_so_far=peak if self._previous.passed else grid.peak_so_far)
-
-    def _with_stores_eased(self, grid: Microgrid) -> Microgrid:
-        """A store that starts outside its band may stay so only until the microgrid can have brought it back."""
-        horizon, devices = self._values.horizon, list(grid.devices)
-        ranges = [device.lasting_range(horizon) for device in devices if not isinstance(device, Store)]
-        least, most = np.reshape(ranges, (-1, 2, horizon.slots)).sum(axis=0)
-        # Whatever is stored elsewhere is not counted on, and the other stores are left what they need to hold on.
-        needs = sum(d.steady_draw(horizon) for d in devices if isinstance(d, Store))
-        spare, room = grid.import_max + most - grid.demand - needs, grid.export_max + grid.demand - least
-        for place, device in enumerate(devices):
-            if isinstance(device, Store):
-                own = device.steady_draw(horizon)
-                devices[place], power = device.eased_into_band(horizon, spare + own, room)
-                spare, room = spare + np.minimum(power + own, 0), room - np.maximum(power, 0)
-                if devices[place] is not device:
-                    log.warning(
-                        "Note: %s/%s starts at %g, outside its band, and is brought back as fast as it can be.",
-                        *(grid.name, device.name, device.initial_energy),
-                    )
-        return replace(grid, devices=tuple(devices))

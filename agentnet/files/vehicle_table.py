@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from agentnet.errors import suggestion
 from agentnet.files.tables import Table
 from agentnet.files.values import Slots, ValueReader
 from agentnet.model.arrays import Vector
@@ -27,7 +26,7 @@ _AS_FOR_A_BATTERY = (
     *("name", "initial_energy", "max_energy", "final_energy", "final_tolerance", "final_value"),
     *("retention", "discharge_efficiency", "one_way", "a", "b", "c"),
 )
-_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _UNDATED = dt.date(2024, 1, 1)
 
 
@@ -119,7 +118,19 @@ def _days(table: Table, horizon: Horizon) -> set[int]:
         return set(range(7))
     if not horizon.day:
         table.complain("days needs a date. Give the horizon a date or a start.")
-    names = [name.strip().lower()[:3] for name in table.texts("days", "mon")]
-    for name in [name for name in names if name not in _DAYS] or [""] * (not names):
-        table.complain(f'days has "{name}", which is no weekday. {suggestion(name, _DAYS)}')
-    return {_DAYS.index(name) for name in names if name in _DAYS}
+    days: set[int] = set()
+    if table.get("days") == []:
+        table.complain('days is empty. Name the weekdays on which it leaves, like days = ["mon-fri"].')
+    for entry in table.texts("days", "mon-fri"):
+        ends = [_weekday(word) for word in entry.split("-", 1)]
+        if (first := ends[0]) is None or (last := ends[-1]) is None:
+            table.complain(f'days has "{entry[:20]}", which is no weekday. Write it like days = ["mon-thu", "sat"].')
+        else:
+            days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
+    return days
+
+
+def _weekday(word: str) -> int | None:
+    """By its name, or by three letters or more of it."""
+    word = word.strip().lower()
+    return next((number for number, name in enumerate(_DAYS) if len(word) > 2 and name.startswith(word)), None)

@@ -23,8 +23,13 @@ SITE = {
     "microgrid": [
         {
             "name": "site",
-            "demand": 3, "import_tariff": [1, 2, 3, 1], "export_tariff": 0.5, "lost_load_price": 0,
-            "demand_charge": 2, "demand_charge_weight": [1, 0, 1, 1], "peak_so_far": 1,
+            "demand": 3,
+            "import_tariff": [1, 2, 3, 1],
+            "export_tariff": 0.5,
+            "lost_load_price": 0,
+            "demand_charge": 2,
+            "demand_charge_weight": [1, 0, 1, 1],
+            "peak_so_far": 1,
             "vehicle": [CAR | {"leaves": "04:00", "returns": "05:00"}],
             "battery": [
                 BATTERY | {"name": "low", "min_energy": 8, "charge_max": 1, "final_value": 0.5432, "one_way": True}
@@ -42,13 +47,33 @@ def digest(document):
     return codec.digest(cases.scenario_of(document))
 
 
+@pytest.mark.parametrize("start", ["2025-03-12 8:00", "12.03.2025 08:00", "2025/03/12 8:00 AM", "12.03.2025 07:00 UTC"])
+def test_a_start_reads_the_same_in_any_spelling(start):
+    def starting(written):
+        return digest(SITE | {"horizon": SITE["horizon"] | {"start": written}})
+
+    assert starting(start) == starting("2025-03-12T08:00") != starting("2025-03-12T09:00")
+
+
 def test_check_prints_what_reads_the_same(shell):
     printed = json.loads(shell.run("check", cases.write(shell.folder, SITE), "--json").stdout)
     assert printed["microgrid"][0]["battery"][0]["min_energy"] == [6, 7, 8, 8]
     assert digest(printed) == digest(SITE)
 
 
-@pytest.mark.parametrize("document", [SITE, *map(site_game, range(12))])
+def with_low_stores(seed):
+    """The connection then limits several ways back at once."""
+    document = site_game(seed)
+    document["market"] = {}
+    for grid in document["microgrid"]:
+        for store in (*grid.get("battery", []), *grid.get("heat_pump", [])):
+            if "usage" not in store:
+                store.pop("final_energy", None)
+                store["min_energy"] = 0.6 * store["capacity"]
+    return document
+
+
+@pytest.mark.parametrize("document", [SITE, *map(site_game, range(12)), *map(with_low_stores, (11, 23, 53, 59))])
 def test_a_saved_scenario_reads_the_same(tmp_path, document):
     scenario = agentnet.Scenario(document)
     scenario.save(tmp_path / "saved.toml")

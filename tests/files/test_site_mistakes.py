@@ -64,6 +64,7 @@ def test_a_mistake_is_named_once(grid, words):
     [
         ({"start": "2025-01-27 18:00", "date": "2025-01-27"}, "has both date and start"),
         ({"start": "18:00"}, "is no date and time"),
+        ({"start": "12/03/2025 18:00"}, "or an ambiguous one"),
         ({"start": "2025-01-27 18:00+01:00"}, "Give the horizon its timezone"),
         ({"start": "2025-03-30 02:30", "timezone": "Europe/Berlin"}, "does not exist in Europe/Berlin"),
     ],
@@ -72,8 +73,11 @@ def test_a_wrong_start(horizon, words):
     assert words in refusal(game({"demand": 1}) | {"horizon": horizon})
 
 
-def test_a_wrong_weekday_or_behaviour():
-    assert '"mom", which is no weekday' in refusal(
-        game({"demand": 1, **vehicle(days=["mom"])}) | {"horizon": {"date": "2025-01-27"}}
-    )
+@pytest.mark.parametrize("days", [["mom"], ["mon, tue"], ["weekdays"], ["mon-"], [], "mon"])
+def test_wrong_days(days):
+    document = game({"demand": 1, **vehicle(days=days)}) | {"horizon": {"date": "2025-01-27"}}
+    assert 'like days = ["mon-' in refusal(document)
+
+
+def test_a_wrong_behaviour():
     assert 'Did you mean "cooperative"' in refusal(game({"demand": 1}, behaviour="cooperate"))

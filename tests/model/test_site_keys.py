@@ -60,7 +60,7 @@ def test_one_way_gives_up_what_burning_would_earn_and_regret_says_so(solver, min
     assert np.minimum(grid["devices"]["store"]["charge"], grid["devices"]["store"]["discharge"]).tolist() == [0, 0]
     # The best with one direction a slot is to give 2 and take 4 back, which costs −9 an hour. Burning costs −11.
     assert played.best_cost(played.grids[0], result) == near(-11 * hours)
-    assert -9 * hours - 1e-6 <= grid["cost"] <= -3 * hours + 1e-6
+    assert grid["cost"] == near(-9 * hours)
     assert grid["regret"] >= grid["cost"] + 11 * hours - 1e-6
 
 
@@ -81,7 +81,11 @@ DEAR = {"name": "g", "b": 20, "max": 9}
         ({"battery": [LOW | STILL | {"b": 9}]}, [4, 6, 6, 6]),
         ({"battery": [LOW | STILL | {"b": 9}], "import_max": 4.5}, [2.5, 5, 6, 6]),
         ({"battery": [LOW], "import_max": 3}, [1, 2, 3, 4]),
-        ({"battery": [LOW], "import_max": 2, "generator": [DEAR | {"a": 1, "energy_max": 4}]}, [1, 2, 3, 4]),
+        (
+            {"battery": [LOW, BATTERY | STILL | {"name": "car", "charge_max": 1, "final_energy": 9}], "import_max": 4},
+            [1, 2, 3, 4],
+        ),
+        ({"battery": [LOW], "import_max": 2, "generator": [DEAR | {"ramp_down": 0, "energy_max": 4}]}, [1, 2, 3, 4]),
         ({"battery": [LOW], "import_max": 4, "flexible_load": [{"name": "f", "energy": 4, "max": 1}]}, [1, 2, 3, 4]),
         ({"battery": [LOW | {"name": "first", "min_energy": 3}, LOW], "import_max": 4}, [0, 1, 3, 5]),
         ({"battery": [LOW | {"name": "first", "min_energy": 0.25}, LOW], "import_max": 3}, [0.75, 1.75, 2.75, 3.75]),
@@ -145,6 +149,8 @@ def test_a_vehicle(keys, energy, solver, minutes):
     [
         ("2025-01-31 23:00", ["sat"], [10, 10, 10, 4]),
         ("2025-01-31 23:00", ["Friday"], [10, 10, 10, 10]),
+        ("2025-01-31 01:00", ["mon-fri"], [10, 4, 4, 4]),
+        ("2025-01-31 01:00", ["sat - thurs"], [10, 10, 10, 10]),
         ("2025-01-31 01:00", ["fri"], [10, 4, 4, 4]),
     ],
 )

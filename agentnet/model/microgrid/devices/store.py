@@ -131,9 +131,16 @@ class Store(DeviceLimits, frozen=True):
             )
 
     def steady_draw(self, horizon: Horizon) -> Vector:
-        """The power that makes up for its drain, and for its leak at min_energy, as far as its rating allows."""
-        leak = self.band(horizon)[0] * (1 - self.retention**horizon.hours) / horizon.hours
-        return np.minimum((self.drain(horizon) + leak) / self.gains(horizon)[-1], self.ratings(horizon)[-1])  # type: ignore[no-any-return]
+        """The power that makes up for its drain and its leak, and that fills it evenly for what it must hold later."""
+        gain, rating, floor = self.gains(horizon)[-1], self.ratings(horizon)[-1], self.band(horizon)[0]
+        leak = floor * (1 - self.retention**horizon.hours) / horizon.hours
+        holding: Vector = np.minimum((self.drain(horizon) + leak) / gain, rating)
+        if self.initial_energy < floor[0]:  # its way back is settled in its turn
+            return holding
+        held, fullest = self._levels(gain * holding, horizon), self._levels(gain * rating, horizon)
+        lack = self.energy_range(horizon)[0] - held
+        shares = np.divide(lack, fullest - held, out=np.zeros(horizon.slots), where=fullest > held).clip(0, 1)
+        return holding + np.maximum.accumulate(shares[::-1])[::-1] * (rating - holding)  # type: ignore[no-any-return]
 
     def eased_into_band(self, horizon: Horizon, spare: Vector, room: Vector) -> tuple[Self, Vector]:
         """With its band widened to the quickest way into it, and the power that this takes in each slot.
