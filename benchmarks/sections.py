@@ -23,6 +23,7 @@ import numpy as np
 from agentnet.model.network import topologies
 from benchmarks import measure, side_by_side
 from benchmarks.monotone import monotone
+from benchmarks.rolling import roll
 from benchmarks.widened import widened
 from tests.support import cases, random_games, series_files, simulation
 
@@ -175,17 +176,18 @@ def report(bench):
 
 
 def faults(bench):
-    """The recovery protocol, simulated. Any wrong answer or deadlock stops the benchmark."""
-    yield "schedules survived", "crashes", "schedules with a rollback to a checkpoint"
-    with ProcessPoolExecutor() as pool:
-        crashes, rollbacks = zip(*pool.map(_survive, range(1000), chunksize=10), strict=True)
-    yield len(crashes), sum(crashes), sum(rollbacks)
+    """The recovery protocol, simulated. Any wrong answer, deadlock or mask used twice stops the benchmark."""
+    yield "method", "schedules survived", "crashes", "schedules with a rollback to a checkpoint", "masks drawn"
+    for method, count in (("newton", 1000), ("price-consensus", 500), ("gradient-tracking", 500)):
+        with ProcessPoolExecutor() as pool:
+            figures = list(pool.map(partial(_survive, method), range(count), chunksize=10))
+        yield method, len(figures), *map(sum, zip(*figures, strict=True))
 
 
-def _survive(seed):
+def _survive(method, seed):
     logging.disable()
-    survivor = simulation.survive(seed)
-    return survivor.crashes, max(survivor.restored) > 0
+    survivor = simulation.survive(seed, method)
+    return survivor.crashes, max(survivor.restored) > 0, len(survivor.masks)
 
 
 def reading(bench):
@@ -218,6 +220,7 @@ SECTIONS = {
         overheads,
         report,
         reading,
+        roll,
         random,
         widened,
         monotone,
