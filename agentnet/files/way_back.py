@@ -5,7 +5,6 @@ import logging
 import numpy as np
 from msgspec.structs import replace
 
-from agentnet.model.microgrid.devices import Device
 from agentnet.model.microgrid.devices.store import Store
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
@@ -15,21 +14,6 @@ log = logging.getLogger(__name__)
 
 def with_stores_eased(grid: Microgrid, horizon: Horizon) -> Microgrid:
     devices = grid.devices
-    # One store's new band can bear on another's. It goes on until none moves, so that a saved scenario reads the same.
-    for _ in grid.devices:
-        before, devices = devices, _eased_once(grid, devices, horizon)
-        if all(new is old for new, old in zip(devices, before, strict=True)):
-            break
-    for new, old in zip(devices, grid.devices, strict=True):
-        if new is not old:
-            log.warning(
-                "Note: %s/%s starts at %g, outside its band, and is brought back as fast as it can be.",
-                *(grid.name, old.name, old.initial_energy_of_store()),
-            )
-    return replace(grid, devices=devices)
-
-
-def _eased_once(grid: Microgrid, devices: tuple[Device, ...], horizon: Horizon) -> tuple[Device, ...]:
     ranges = [device.lasting_range(horizon) for device in devices if not isinstance(device, Store)]
     least, most = np.reshape(ranges, (-1, 2, horizon.slots)).sum(axis=0)
     # Whatever is stored elsewhere is not counted on, and the other stores are left what they need.
@@ -40,4 +24,9 @@ def _eased_once(grid: Microgrid, devices: tuple[Device, ...], horizon: Horizon) 
         if isinstance(device, Store):
             eased[place], power = device.eased_into_band(horizon, spare + needs[place], room)
             spare, room = spare + np.minimum(power + needs[place], 0), room - np.maximum(power, 0)
-    return tuple(eased)
+            if eased[place] is not device:
+                log.warning(
+                    "Note: %s/%s starts at %g, outside its band, and is brought back as fast as it can be.",
+                    *(grid.name, device.name, device.initial_energy),
+                )
+    return replace(grid, devices=tuple(eased))

@@ -84,7 +84,7 @@ BY_HAND = {
         10,
     ),
     "heat pump with no store": lambda h: (
-        {"heat_pump": [{"name": "p", "max": 9, "cop": [2, 4], "heat_demand": 4}]},
+        {"heat_pump": [{"name": "p", "capacity": 0, "initial_energy": 0, "max": 9, "cop": [2, 4], "heat_demand": 4}]},
         [4, 3],
         13,
     ),

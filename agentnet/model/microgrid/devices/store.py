@@ -135,7 +135,10 @@ class Store(DeviceLimits, frozen=True):
         gain, rating, floor = self.gains(horizon)[-1], self.ratings(horizon)[-1], self.band(horizon)[0]
         leak = floor * (1 - self.retention**horizon.hours) / horizon.hours
         holding: Vector = np.minimum((self.drain(horizon) + leak) / gain, rating)
-        if self.initial_energy < floor[0]:  # its way back is settled in its turn
+        # A way back is settled in its turn. So is one that a saved scenario has as its floor, or it would read anew.
+        is_on_floor = self._levels(0 * gain, horizon)[0] <= floor[0]
+        makes_trips = ((self.drain(horizon) > 0) & (rating == 0)).any()
+        if self.initial_energy < floor[0] or (is_on_floor and np.ptp(floor) and not makes_trips):
             return holding
         held, fullest = self._levels(gain * holding, horizon), self._levels(gain * rating, horizon)
         lack = self.energy_range(horizon)[0] - held
