@@ -73,7 +73,7 @@ def with_low_stores(seed):
     return document
 
 
-@pytest.mark.parametrize("document", [SITE, *map(site_game, range(12)), *map(with_low_stores, (11, 23, 53, 59))])
+@pytest.mark.parametrize("document", [SITE, *map(site_game, range(12)), *map(with_low_stores, (11, 23, 53, 59, 229))])
 def test_a_saved_scenario_reads_the_same(tmp_path, document):
     scenario = agentnet.Scenario(document)
     scenario.save(tmp_path / "saved.toml")
