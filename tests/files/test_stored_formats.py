@@ -1,5 +1,6 @@
 """Files that a released version wrote must open in every later one."""
 
+import json
 import shutil
 import tomllib
 
@@ -14,6 +15,7 @@ from agentnet.files.result_files import load_result
 from agentnet.files.scenario_file import load_scenario
 from agentnet.runtime.protocol import codec
 from tests.support import cases, oracle
+from tests.support.judge import judge
 
 STORED = cases.ROOT / "tests/cases/stored"
 
@@ -41,6 +43,18 @@ def test_checkpoints(shell, run, is_named):
     assert (shell.result()["method"], shell.result()["hops"]) == (method, shell.result()["rounds"])
     assert "start from round 40" in (shell.folder / "out/events.log").read_text(encoding="utf-8")
     assert_right(name, shell.result())
+
+
+def test_sites_and_newtons_checkpoints(shell):
+    document = tomllib.loads((STORED / "sites.toml").read_text(encoding="utf-8"))
+    shutil.copytree(STORED / "sites-newton", shell.folder / "out")
+    shell.run("run", STORED / "sites.toml", "--out", "out", "--resume")
+    assert "start from round 10" in (shell.folder / "out/events.log").read_text(encoding="utf-8")
+    stored = cases.as_json(load_result(STORED / "sites.result.json"))
+    assert stored == json.loads((STORED / "sites.result.json").read_bytes())
+    for result in (stored, shell.result()):
+        trial = judge(document, result)
+        assert (result["method"], trial.converged, trial.is_right) == ("newton", True, True)
 
 
 def test_deployment_files():
