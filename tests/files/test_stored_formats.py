@@ -11,6 +11,7 @@ from agentnet.deployment.hosts_file import load_hosts
 from agentnet.deployment.key_file import load_keys
 from agentnet.deployment.public_file import load_public_game
 from agentnet.errors import InputError
+from agentnet.files.documents import problem_document
 from agentnet.files.result_files import load_result
 from agentnet.files.scenario_file import load_scenario
 from agentnet.runtime.protocol import codec
@@ -46,7 +47,7 @@ def test_checkpoints(shell, run, is_named):
 
 
 def test_sites_and_newtons_checkpoints(shell):
-    document = tomllib.loads((STORED / "sites.toml").read_text(encoding="utf-8"))
+    document = problem_document(load_scenario(STORED / "sites.toml"))  # the judge knows a vehicle as a battery
     shutil.copytree(STORED / "sites-newton", shell.folder / "out")
     shell.run("run", STORED / "sites.toml", "--out", "out", "--resume")
     assert "start from round 10" in (shell.folder / "out/events.log").read_text(encoding="utf-8")
