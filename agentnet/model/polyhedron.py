@@ -16,6 +16,7 @@ class Polyhedron:
 
     `strategy` lists the variables that are decisions. The rest, such as stored energy, follow from
     those and are there only to keep `rows` sparse: they carry no cost and no distance.
+    `rest` is a point near which to begin a search, where zero would be far off.
     """
 
     lower: Vector
@@ -24,6 +25,7 @@ class Polyhedron:
     row_lower: Vector
     row_upper: Vector
     strategy: Indices
+    rest: Vector | None = None
 
     @classmethod
     def box(cls, lower: Vector, upper: Vector) -> Self:
@@ -40,6 +42,7 @@ class Polyhedron:
             np.concatenate([factor.row_lower for factor in factors]),
             np.concatenate([factor.row_upper for factor in factors]),
             np.concatenate([start + factor.strategy for start, factor in zip(starts, factors, strict=True)]),
+            np.concatenate([np.zeros(factor.size) if factor.rest is None else factor.rest for factor in factors]),
         )
 
     @property
@@ -72,6 +75,7 @@ class Polyhedron:
             rows=sparse.hstack([self.rows, -sparse.identity(len(is_range), format="csc")[:, is_range]], format="csr"),
             row_lower=right_side,
             row_upper=right_side,
+            rest=None if self.rest is None else np.concatenate([self.rest, self.rows[is_range] @ self.rest]),
         )
 
     def padded(self, values: Vector) -> Vector:

@@ -94,6 +94,7 @@ class Programme:
             upper=np.where(is_tied, region.upper, x),
             row_lower=np.where(is_loose, region.row_lower, values),
             row_upper=np.where(is_loose, region.row_upper, values),
+            rest=x,
         )
         return Programme(face, np.zeros(len(x)), wear, 0.0, self.signs)
 

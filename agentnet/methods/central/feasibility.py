@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from agentnet.errors import listed
-from agentnet.methods.numerics.path_following import follow_path
+from agentnet.methods.numerics.path_following import follow_and_judge
 from agentnet.model.arrays import Vector
 from agentnet.model.microgrid.devices.generator import Generator
 from agentnet.model.microgrid.grid import Microgrid
@@ -64,7 +64,7 @@ def _across_slots(grid: Microgrid, horizon: Horizon) -> list[str]:
     least, most = grid.supply_range(horizon)
     if (grid.demand - least <= grid.import_max).all() and (most - grid.demand <= grid.export_max).all():
         return []  # the grid can make up for whatever the devices do
-    scale, slots = grid.power_scale(horizon), horizon.slots
+    scale, slots = grid.working_scale(horizon), horizon.slots
     region = grid.feasible_set(horizon)
     short, excess, multipliers = _least_imbalance(region, np.full(region.size, scale), slots)
     if max(short.max(), excess.max()) <= _NEGLIGIBLE * scale:
@@ -92,7 +92,8 @@ def shared_limit_problems(scenario: Scenario) -> list[str]:
     return [
         f"[market]: {key} cannot be met in {_when(miss, _NEGLIGIBLE * units[-1], horizon)}: it is "
         f"{limit[miss.argmax()]:g}, and with every device at its best the microgrids must {verb} {miss.max():g} more, "
-        f"an energy of {horizon.hours * miss.sum():g} in all. Raise it, or add {remedy}."
+        f"an energy of {horizon.hours * miss.sum():g} in all. Raise it, or add {remedy}. Where storage can spread "
+        "that energy over more slots, a smaller rise will do."
         for key, limit, miss, verb, remedy in (
             ("total_import_max", market.total_import_max, over_import, "buy", "generation or storage"),
             ("total_export_max", market.total_export_max, over_export, "sell", "storage, or lower a generator's min"),
@@ -111,8 +112,10 @@ def _least_imbalance(region: Polyhedron, units: Vector, slots: int) -> tuple[Vec
     later_is_cheaper = np.tile(np.linspace(1, 0.999, slots), 2)  # so that the miss shows where the limits run out
     linear = np.concatenate([np.zeros(region.size), later_is_cheaper])
     units = np.concatenate([units, np.full(2 * slots, units.max())])
-    x, multipliers = follow_path(Programme(eased, 0 * linear, linear), units, 1.0)
-    return x[-2 * slots : -slots], x[-slots:], multipliers
+    misfit, x, multipliers = follow_and_judge(Programme(eased, 0 * linear, linear), units, 1.0)
+    # A miss that the search cannot tell from its own error is none. The gate has the last word on those.
+    misses = x[-2 * slots :] * (x[-2 * slots :] > 10 * misfit * units[-1])
+    return misses[:slots], misses[slots:], multipliers
 
 
 def _when(miss: Vector, noise: float, horizon: Horizon) -> str:

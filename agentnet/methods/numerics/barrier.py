@@ -78,13 +78,13 @@ class Barrier:
         self._decision_blocks = [(sign, slice(n * slots, (n + 1) * slots)) for n, sign in enumerate(programme.signs)]
 
     def start(self, gap: float = FIRST_GAP) -> Iterate:
-        """As near to zero as is well inside the bounds, with every product on target."""
+        """As near to its rest as is well inside the bounds, with every product on target."""
         region, products = self.region, gap * self._weights
         room = np.minimum((region.upper - region.lower) / 2, self.units)
         # A variable that is dear beyond all others starts so near its bound that the multiplier matches its cost.
         is_dear = (self._linear * room > products) & (region.upper == np.inf)
         room[is_dear] = products[is_dear] / self._linear[is_dear]
-        x = np.minimum(np.maximum(0.0, region.lower + room), region.upper - room)
+        x = np.minimum(np.maximum(0.0 if region.rest is None else region.rest, region.lower + room), region.upper - room)
         slacks = np.maximum(self._side * (x[self._variable] - self._limit), room[self._variable])
         pairs = np.concatenate([slacks, products[self._variable] / slacks])
         return Iterate(np.concatenate([x, np.zeros(self._rows)]), pairs)

@@ -23,6 +23,11 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
 
     `units` are the variables' typical sizes, and `price` is a typical cost.
     """
+    return follow_and_judge(programme, units, price)[1:]
+
+
+def follow_and_judge(programme: Programme, units: Vector, price: float) -> tuple[float, Vector, Vector]:
+    """Those two, after the point's misfit relative to the `units`."""
     barrier = Barrier(programme, units, float(units.max()), price, RefinedSystem)
     barrier.restore(barrier.start())
     rows, size = barrier.region.rows, barrier.region.size
@@ -43,4 +48,4 @@ def follow_path(programme: Programme, units: Vector, price: float) -> tuple[Vect
         barrier.prepare_corrector(gap / (barrier.bounds or 1))
         to_boundary = barrier.aim(0.0, centring(gap, barrier.gap_bend(), predictor_length))
         barrier.advance(step_length(to_boundary, iteration))
-    return best[1][: programme.region.size], best[2]
+    return best[0], best[1][: programme.region.size], best[2]

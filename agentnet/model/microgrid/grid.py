@@ -17,6 +17,8 @@ from agentnet.model.microgrid.market import Market
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
 
+_MOST_BELIEVED = 1e9
+
 
 class Microgrid(Struct, frozen=True, omit_defaults=True):
     """import + Σ device power + unserved = demand in each slot, with −export_max ≤ import ≤ import_max.
@@ -89,20 +91,23 @@ class Microgrid(Struct, frozen=True, omit_defaults=True):
 
     def power_scale(self, horizon: Horizon) -> float:
         """A typical power: the peak demand, if there is any."""
-        return largest(self.demand) or largest(np.array([d.power_range(horizon) for d in self.devices])) or 1.0
+        return largest(self.demand) or self._smallest_reach(horizon) or 1.0
 
     def working_scale(self, horizon: Horizon) -> float:
-        """The size at which to start solving: the typical power, unless it may trade far more than that.
+        """The size at which to start solving: the typical power, unless far more than that may flow.
 
         Too small a guess jams an interior-point method, and too large a one only slows it. A limit may be a mere
         huge number, so it is believed only in part.
         """
+        takes, gives = np.sum([device.reach(horizon) for device in self.devices], axis=0)
+        takes, gives = takes + np.maximum(self.demand, 0), gives + np.maximum(-self.demand, 0)
+        flow = largest(np.minimum([gives, takes], [takes + self.export_max, gives + self.import_max]))
         typical = self.power_scale(horizon)
-        return max(typical, min(largest(np.array(self.import_range(horizon))), 1e6 * typical) / 100)
+        return max(typical, min(flow, 1e6 * max(typical, self._smallest_reach(horizon))) / 100)
 
     def error_scale(self, horizon: Horizon) -> float:
         """The power against which errors are judged. With no demand, ratings stand in, and may be far too high."""
-        return largest(self.demand) or 1e-4 * self.power_scale(horizon)
+        return largest(self.demand) or min(1e-4 * self.power_scale(horizon), 1.0)
 
     def connection(self, market: Market, horizon: Horizon) -> Programme:
         """The import's own terms of the potential."""
@@ -168,6 +173,11 @@ class Microgrid(Struct, frozen=True, omit_defaults=True):
             (np.repeat(signs, horizon.slots), (slot_of, apart.strategy)), shape=(horizon.slots, apart.size)
         )
         return apart.with_rows(balance, self.demand, self.demand)
+
+    def _smallest_reach(self, horizon: Horizon) -> float:
+        """Of the devices that can do anything. One that is only a huge number is believed in part."""
+        reaches = [reach for device in self.devices if (reach := largest(np.array(device.reach(horizon))))]
+        return min(*reaches, _MOST_BELIEVED) if reaches else 0.0
 
     def _tariffs(self) -> tuple[Vector, Vector]:
         return by_slot(self.import_tariff, len(self.demand)), by_slot(self.export_tariff, len(self.demand))

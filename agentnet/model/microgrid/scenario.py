@@ -107,7 +107,7 @@ class Scenario(Struct, frozen=True):
 
     def variable_scales(self, regions: list[Polyhedron]) -> Vector:
         """A typical size for each variable of the joint set."""
-        scales = [grid.power_scale(self.horizon) for grid in self.microgrids]
+        scales = [grid.working_scale(self.horizon) for grid in self.microgrids]
         return np.repeat([*scales, max(scales)], [*(region.size for region in regions), self.horizon.slots])
 
     def parts(self) -> dict[str, DevicePart]:

@@ -43,6 +43,11 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind", omit_defaults=True):
         """The least and the most power in each slot, taken alone."""
         raise NotImplementedError
 
+    def reach(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        """About the most that it can take and give in each slot, though a rating be only a huge number."""
+        least, most = self.power_range(horizon)
+        return np.maximum(-least, 0.0), np.maximum(most, 0.0)
+
     def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         """A least and a most power that it can keep up through all slots together."""
         return self.power_range(horizon)

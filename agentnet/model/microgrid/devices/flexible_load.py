@@ -49,6 +49,10 @@ class FlexibleLoad(DeviceLimits, frozen=True, tag="flexible_load"):
         least, most = self._draws(horizon)
         return -most, -least
 
+    def reach(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        takes, gives = super().reach(horizon)
+        return np.minimum(takes, self.energy / horizon.hours), gives
+
     def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         """It spreads its energy evenly."""
         power = -within_budget(*self._draws(horizon), self.energy, horizon)

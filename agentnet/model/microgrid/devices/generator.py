@@ -70,6 +70,10 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
         least[0], most[0] = np.clip(reach, least[0], most[0])
         return least, most
 
+    def reach(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        takes, gives = super().reach(horizon)
+        return takes, gives if self.energy_max is None else np.minimum(gives, self.energy_max / horizon.hours)
+
     def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         """It ramps from its initial_power, and spreads its fuel evenly."""
         least, most = self.min, self.max

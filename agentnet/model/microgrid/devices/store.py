@@ -80,6 +80,10 @@ class Store(DeviceLimits, frozen=True):
         least[-1], most[-1] = np.clip([end - self.final_tolerance, end + self.final_tolerance], least[-1], most[-1])
         return least, most
 
+    def reach(self, horizon: Horizon) -> tuple[Vector, Vector]:
+        (takes, gives), content = super().reach(horizon), max(self.capacity, self.initial_energy) / horizon.hours
+        return np.minimum(takes, (content + self.drain(horizon)) / self.gains(horizon)[-1]), np.minimum(gives, content)
+
     def feasible_set(self, horizon: Horizon) -> Polyhedron:
         slots, kept, gains = horizon.slots, self.retention**horizon.hours, self.gains(horizon)
         (least, most), slot = self.energy_range(horizon), np.arange(slots)
@@ -95,6 +99,7 @@ class Store(DeviceLimits, frozen=True):
             row_lower=carried_in,
             row_upper=carried_in,
             strategy=np.arange(gains.size),
+            rest=np.concatenate([np.zeros(gains.size), self._rest(least[-1], most[-1], horizon) / horizon.hours]),
         )
 
     def with_final_value(self, programme: Programme, coefficients: Coefficients, horizon: Horizon) -> Programme:
@@ -175,7 +180,7 @@ class Store(DeviceLimits, frozen=True):
         )
         (least, most), band = self.energy_range(horizon), self.band(horizon)
         fullest = emptiest = self.initial_energy
-        noise, filling = 1e-9 * max(self.capacity, rises.max()), self.rating_keys()[-1]
+        noise, filling = 1e-9 * max(self.capacity, horizon.hours * self.drain(horizon).max()), self.rating_keys()[-1]
         end = "back to its initial_energy" if self.final_energy is None else "to its final_energy"
         for slot in range(horizon.slots):
             fullest, emptiest, when = (
@@ -236,6 +241,11 @@ class Store(DeviceLimits, frozen=True):
     def energy(self, decisions: Vector, horizon: Horizon) -> Vector:
         gains = self.gains(horizon)
         return self._levels((gains * decisions.reshape(gains.shape)).sum(axis=0), horizon)
+
+    def _rest(self, least_end: float, most_end: float, horizon: Horizon) -> Vector:
+        """It leaks, and what its end then lacks is made up evenly."""
+        levels = self.initial_energy * self.retention ** (horizon.hours * (slots := np.arange(1, horizon.slots + 1)))
+        return levels + (np.clip(levels[-1], least_end, most_end) - levels[-1]) * slots / horizon.slots
 
     def _levels(self, inflow: Vector, horizon: Horizon) -> Vector:
         kept, steps = self.retention**horizon.hours, horizon.hours * (inflow - self.drain(horizon))
