@@ -25,12 +25,14 @@ from benchmarks import measure, side_by_side
 from benchmarks.monotone import monotone
 from benchmarks.rolling import roll
 from benchmarks.widened import widened
-from tests.support import cases, random_games, series_files, simulation
+from tests.support import cases, series_files, simulation
 
 PRICE_CONSENSUS, GRADIENT_TRACKING = "price-consensus", "gradient-tracking"
 CASES = (
     *("small", "paper", "paper-ring", "wood-wollenberg", "soroudi-ramps"),
-    *("rts-dispatch", "rts-winter", "rts-summer-15min", "feeder-limit"),
+    *("rts-dispatch", "rts-winter", "rts-summer-15min", "feeder-limit", "street", "street-15min", "sites", "village"),
+    *("hard-free-battery", "hard-free-burn", "hard-lost-load", "hard-near-ties", "hard-plant-and-home"),
+    *("hard-off-grid-48h", "hard-off-grid-week"),
 )
 
 
@@ -45,14 +47,14 @@ def milliseconds(seconds):
 
 
 def accuracy(bench):
-    """Default commands, in real processes, against the known answers."""
-    yield "case", "agents", "rounds", "error", "command, s", "central solve, s"
+    """The default command, in real processes, against the known answers."""
+    yield "case", "agents", "slots", "iterations", "error"
     for name in CASES:
-        run, central = (measure.command(verb, cases.case_path(name)) for verb in ("run", "solve"))
+        run = measure.command("run", cases.case_path(name))
         cases.assert_solves(run.result, name)
         size = sum(len(grid["devices"]) for grid in run.result["microgrids"].values())
         error = cases.strategy_error(run.result, cases.expected(name))
-        yield name, size, run.rounds, f"{error:.0e}", f"{run.seconds:.1f}", f"{central.seconds:.1f}"
+        yield name, size, len(run.result["price"]), run.rounds, f"{error:.0e}"
 
 
 def methods(bench):
@@ -127,16 +129,6 @@ def disropt(bench):
     yield "DISROPT's GradientTracking", milliseconds(float(printed))
     scripts = [[["tell", 0, 2 * 24 * 8, others], ["hear", 0, len(others)]] for others in graph.neighbours()]
     yield "the floor", milliseconds(measure.floor(scripts, 1000))
-
-
-def random(bench):
-    """Price consensus on 200 seeded random scenarios, in one process each, against an independent solver."""
-    yield "converged", "wrongly", "median rounds", "most rounds", "worst error", "worst cost error", "worst regret"
-    with ProcessPoolExecutor() as pool:
-        trials = list(pool.map(random_games.trial, range(200)))
-    done, rounds = [trial for trial in trials if trial.converged], [trial.rounds for trial in trials]
-    worst = (f"{max(getattr(trial, name) for trial in done):.0e}" for name in ("error", "cost_error", "regret"))
-    yield f"{len(done)} of 200", sum(not trial.is_right for trial in done), round(median(rounds)), max(rounds), *worst
 
 
 def overheads(bench):
@@ -221,7 +213,6 @@ SECTIONS = {
         report,
         reading,
         roll,
-        random,
         widened,
         monotone,
         faults,

@@ -125,18 +125,50 @@ def _(result: Result) -> list[str]:
     gain = f"{amount(max(grid.regret for grid in grids.values()))} {result.units.money}".strip()
     misfit = f"{amount(max(grid.balance_error for grid in grids.values()))} {result.units.power}".strip()
     lines = [f"{_regret_words(result)[1].format(gain)} Supply and demand differ by {misfit} at most."]
-    if congested := [str(slot + 1) for slot in np.flatnonzero(result.congestion_price)]:
-        highest = f"{amount(np.abs(result.congestion_price).max())} {result.units.price}".strip()
-        lines.append(f"A shared limit binds in slot {listed(congested)}, at a congestion price of up to {highest}.")
-    lines += _shortages(result)
+    for word, prices in (("import", result.congestion_price), ("export", -result.congestion_price)):
+        if congested := [str(slot + 1) for slot in np.flatnonzero(prices > 0)]:
+            highest = f"{amount(prices.max())} {result.units.price}".strip()
+            lines.append(
+                f"The shared {word} limit binds in slot {listed(congested)}, at a congestion price of up to {highest}."
+            )
+    lines += [*_shortages(result), *_free_imports(result), *_drawn_down(result)]
     for name, grid in grids.items():
         for device_name, device in grid.devices.items():
-            if slots := device.slots_both_ways():
+            if result.converged and (slots := device.slots_both_ways()):
                 lines.append(
                     f"{name}/{device_name} charges and discharges at once in slot {listed(list(map(str, slots)))}: "
                     "losing energy pays there, or the surplus has nowhere else to go. To forbid it, set one_way = true."
                 )
     return lines
+
+
+def _free_imports(result: Result) -> list[str]:
+    free = [
+        name
+        for name, grid in result.microgrids.items()
+        if grid.imports.max() > _ROUNDING * largest(grid.demand) > 0
+        and not (grid.costs.get("import_tariff", 1) or grid.costs.get("demand_charge"))
+    ]
+    if result.price.any() or not free:
+        return []
+    return [f"Power from the grid costs {listed(free)} nothing. Give a price or, for an island, import_max = 0."]
+
+
+def _drawn_down(result: Result) -> list[str]:
+    """Spending what was stored makes a day look cheap."""
+    spent = {
+        f"{name}/{label}": device.initial_energy - device.energy[-1]
+        for name, grid in result.microgrids.items()
+        for label, device in grid.devices.items()
+        if device.initial_energy and device.energy is not None and device.energy[-1] < 0.9 * device.initial_energy
+    }
+    if not (spent and result.converged):
+        return []
+    energy = f"{amount(sum(spent.values()))} {result.units.energy}".strip()
+    return [
+        f"The stores end with {energy} less than they began with, in {listed(list(spent))}. "
+        "The cost counts that only through a final_value. To keep it, give that or a final_energy."
+    ]
 
 
 def _shortages(result: Result) -> list[str]:

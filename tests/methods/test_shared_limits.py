@@ -20,7 +20,7 @@ def test_the_feeder_limit(shell, command):
     assert (congestion[is_slack] == 0).all()
     assert (congestion[~is_slack] > 0).all()
     assert all(grid["regret"] < 1e-8 * grid["cost"] for grid in result["microgrids"].values())
-    assert "A shared limit binds" in printed
+    assert "The shared import limit binds" in printed
     assert "Congestion price" in (shell.folder / "out/report.html").read_text(encoding="utf-8")
 
 

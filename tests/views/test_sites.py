@@ -55,6 +55,19 @@ def test_regret_is_worded_by_the_behaviour(behaviour, words):
     assert words in remarks(solved(game({"demand": 1}, slope=1, behaviour=behaviour)))[0]
 
 
+def test_free_power_spent_stores_and_the_direction_of_a_limit_are_remarked_on():
+    def said(*grids, **market):
+        return " ".join(remarks(solved(game(*grids, slots=2, **market))))
+
+    assert "Power from the grid costs m0 nothing" in said({"demand": 1}, base_price=0)
+    assert "nothing" not in said({"demand": 1, "import_tariff": 1}, base_price=0)
+    assert "The stores end with 2.00 less than they began with, in m0/store" in said(SHORT)
+    seller = {"demand": 1, "generator": [{"name": "g", "b": 1, "max": 9}]}
+    words = said(seller, base_price=[3, 0.5], total_export_max=2, total_import_max=0.5)
+    assert "export limit binds in slot 1, at a congestion price of up to 2.00" in words
+    assert "import limit binds in slot 2, at a congestion price of up to 0.5000" in words
+
+
 def test_the_report_has_each_device_and_each_cost():
     blocks = blocks_of(solved(SITES))
     assert cells(blocks["costs"]) == [

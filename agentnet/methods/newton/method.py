@@ -30,6 +30,7 @@ from agentnet.model.programme import Programme
 
 _CHECKPOINT_INTERVAL = 10
 _JAMMED = 1e-3  # a step's length
+_SETTLED_GAP = 1e-18  # by now, costs that nearly tie have been told apart
 _TIE_BREAK_GAP = 1.0
 
 
@@ -75,6 +76,8 @@ class Newton:
 
     def round(self) -> Talk[None]:
         progress, path = self.progress, self._path
+        for block in self._blocks.values():
+            block.damp(path.gap < _SETTLED_GAP)
         iteration = Iteration(self._frame, progress.round, path.price, path.markup)
         error = yield from self._stopping.microgrid_error(iteration)
         decision: int | None = None
@@ -106,6 +109,8 @@ class Newton:
         progress.round += 1
         if progress.round >= self._options.max_rounds:
             progress.ending = Ending.ROUND_LIMIT
+            if self.state.tie_break:  # the first path's end is an equilibrium, and a point on the way from it is not
+                self._follow(self._programmes(), self.state.path, FIRST_GAP)
 
     def live_series(self) -> Series:
         return {"import": self._import()}

@@ -49,6 +49,7 @@ class Stopping:
     ) -> None:
         self._blocks, self._path, self._scales, self._tolerance = blocks, path, scales, tolerance
         self._is_tie_break, self._error_scale = is_tie_break, part.microgrid.error_scale(part.horizon)
+        self._traded_share = part.microgrid.traded_share
         self._demand_length = max(float(np.linalg.norm(part.microgrid.demand)), self._error_scale)
         # The market must be right to the smallest microgrid's eye, as far as rounding allows.
         self.market_scale = max(scales.smallest, 1e-7 * scales.whole)
@@ -71,7 +72,7 @@ class Stopping:
             return float(summed is not None)
         way, schedule = map(math.sqrt, summed)
         traded = largest(self._blocks[Holding.CONNECTION].power())
-        balance = iteration.imbalance / max(self._error_scale, 1e-6 * traded)
+        balance = iteration.imbalance / max(self._error_scale, self._traded_share * traded)
         return _MARGIN * max(way / max(self._demand_length, schedule), balance)
 
     def survey(self, is_wasteful: bool, is_two_way: bool) -> Survey:

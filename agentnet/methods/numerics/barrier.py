@@ -13,6 +13,7 @@ from agentnet.model.arrays import Matrix, Vector
 from agentnet.model.programme import Programme
 
 _REGULARISATION = 1e-11  # of price / size: a step along a flat cost is finite
+_DAMPING = 1e4
 _TO_BOUNDARY = 0.998
 _WARY_FROM, _WARILY_TO_BOUNDARY = 50, 0.7
 FIRST_GAP = 100.0
@@ -57,7 +58,8 @@ class Barrier:
         self.system = DiagonalSystem(region) if region.is_box else solver(region, self.units, price)
         self._size, self._rows = size, len(region.row_lower)
         self.curvature = np.concatenate([programme.curvature, np.zeros(spare)])
-        self._regular_curvature = self.curvature + _REGULARISATION * price / self.units
+        self._regularisation = _REGULARISATION * price / self.units
+        self._regular_curvature = self.curvature + self._regularisation
         self._padded_curvature = np.concatenate([self.curvature, np.zeros(self._rows)])
         self._linear = np.concatenate([programme.linear, np.zeros(spare)])
         self._constant = np.concatenate([-self._linear, region.row_lower])
@@ -84,7 +86,9 @@ class Barrier:
         # A variable that is dear beyond all others starts so near its bound that the multiplier matches its cost.
         is_dear = (self._linear * room > products) & (region.upper == np.inf)
         room[is_dear] = products[is_dear] / self._linear[is_dear]
-        x = np.minimum(np.maximum(0.0 if region.rest is None else region.rest, region.lower + room), region.upper - room)
+        x = np.minimum(
+            np.maximum(0.0 if region.rest is None else region.rest, region.lower + room), region.upper - room
+        )
         slacks = np.maximum(self._side * (x[self._variable] - self._limit), room[self._variable])
         pairs = np.concatenate([slacks, products[self._variable] / slacks])
         return Iterate(np.concatenate([x, np.zeros(self._rows)]), pairs)
@@ -94,6 +98,10 @@ class Barrier:
         self._point, self._pairs = iterate.point, iterate.pairs
         self.x, self.multipliers = iterate.point[: self._size], iterate.point[self._size :]
         self._slacks, self._duals = iterate.pairs[: self.bounds], iterate.pairs[self.bounds :]
+
+    def damp(self, is_damped: bool) -> None:
+        """Shorten steps along flat costs, or cease to. Their rounding is what would keep the rows open."""
+        self._regular_curvature = self.curvature + (_DAMPING if is_damped else 1) * self._regularisation
 
     def linearise(self, price: Vector | float) -> None:
         """Work out the residuals when power sells at `price`, and factorise."""

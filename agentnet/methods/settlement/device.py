@@ -90,7 +90,7 @@ class Settlement:
             evidence = combined(evidence, examine_connection(part, totals, self.scales(answer)))
             market_price = part.market.price(totals.world["import"])
             costs = grid.bill(imports, totals.cluster["unserved"], market_price, part.horizon) | costs
-            figures["error_scale"] = self.error_scale
+            figures |= {"error_scale": self.error_scale, "traded_share": grid.traded_share}
         evidence = evidence._replace(regret=hours * evidence.regret, excused_regret=hours * evidence.excused_regret)
         return figures | evidence._asdict() | {COST_OF + name: cost for name, cost in costs.items()}
 

@@ -109,6 +109,11 @@ class Microgrid(Struct, frozen=True, omit_defaults=True):
         """The power against which errors are judged. With no demand, ratings stand in, and may be far too high."""
         return largest(self.demand) or min(1e-4 * self.power_scale(horizon), 1.0)
 
+    @property
+    def traded_share(self) -> float:
+        """Errors are judged against at least this share of what it trades, in whose rounding a demand may be lost."""
+        return 1e-6 if self.demand.any() else 0.1
+
     def connection(self, market: Market, horizon: Horizon) -> Programme:
         """The import's own terms of the potential."""
         limits = Polyhedron.box(-self.export_max, self.import_max)

@@ -150,7 +150,7 @@ def _checks(grid: MicrogridResult, figures: Figures) -> Checks:
     """Its scale is its peak demand, unless that is lost in the rounding of what it trades."""
     schedule = np.array([grid.imports, *(device.power for device in grid.devices.values())])
     traded = largest(schedule)
-    power = max(figures["error_scale"], 1e-6 * traded)
+    power = max(figures["error_scale"], figures["traded_share"] * traded)
     length = max(float(np.linalg.norm(schedule)), float(np.linalg.norm(grid.demand)), power)
     return Checks(
         balance=grid.balance_error / power,

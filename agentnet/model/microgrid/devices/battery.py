@@ -12,6 +12,8 @@ from agentnet.model.microgrid.devices.store import FINAL_VALUE, STORE_KEYS, Stor
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.programme import Programme
 
+_MOST_UNDONE = 20.0
+
 
 class Battery(Store, frozen=True, tag="battery"):
     """It stores charge_efficiency · charge − discharge / discharge_efficiency − usage.
@@ -91,6 +93,10 @@ class Battery(Store, frozen=True, tag="battery"):
         # Doing both at once only burns energy. It goes if the store has room for that, or if it is next to nothing.
         if not (self.energy(netted, horizon) <= self.energy_range(horizon)[1]).all():
             undone = np.minimum(discharge, self._round_trip * charge) * (self.waste(decisions, horizon) <= negligible)
+            if (
+                programme.curvature.any()
+            ):  # then there is one best amount, which is far above the waste if little is lost
+                undone *= undone <= _MOST_UNDONE * negligible
             is_spent = undone == self._round_trip * charge
             netted = np.concatenate([discharge - undone, np.where(is_spent, 0.0, charge - undone / self._round_trip)])
         return super().completed(netted, programme, horizon, negligible)

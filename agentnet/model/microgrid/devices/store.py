@@ -245,7 +245,7 @@ class Store(DeviceLimits, frozen=True):
     def _rest(self, least_end: float, most_end: float, horizon: Horizon) -> Vector:
         """It leaks, and what its end then lacks is made up evenly."""
         levels = self.initial_energy * self.retention ** (horizon.hours * (slots := np.arange(1, horizon.slots + 1)))
-        return levels + (np.clip(levels[-1], least_end, most_end) - levels[-1]) * slots / horizon.slots
+        return levels + (np.clip(levels[-1], least_end, most_end) - levels[-1]) * slots / horizon.slots  # type: ignore[no-any-return]
 
     def _levels(self, inflow: Vector, horizon: Horizon) -> Vector:
         kept, steps = self.retention**horizon.hours, horizon.hours * (inflow - self.drain(horizon))
