@@ -7,6 +7,7 @@ import click
 from agentnet import defaults
 from agentnet.cli import options
 from agentnet.errors import InputError
+from agentnet.model.disclosure import Disclosure
 
 
 @click.command()
@@ -33,7 +34,14 @@ def keygen(file: Path) -> None:
     help="Where the agents will find the coordinator.",
 )
 @options.method
-def split(source: str, out: Path | None, coordinator: str, method: str | None) -> None:
+@click.option(
+    "--disclose",
+    type=click.Choice(list(map(str, Disclosure))),
+    default=Disclosure.EVERYTHING.value,
+    show_default=True,
+    help="What the agents let the coordinator and monitors have.",
+)
+def split(source: str, out: Path | None, coordinator: str, method: str | None, disclose: str) -> None:
     """Cut a scenario into a public file and one private file for each agent, with keys."""
     from agentnet.cli.method_choice import say_method
     from agentnet.deployment.splitting import (
@@ -43,7 +51,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
         split_scenario,
         write_private_files,
     )
-    from agentnet.methods.table import choose_method
+    from agentnet.methods.table import choose_method, require_disclosure
     from agentnet.runtime.transport.addresses import Address
     from agentnet.study import load_checked
 
@@ -52,6 +60,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
     chosen = choose_method(scenario.setting, scenario.features(), method)
+    require_disclosure(chosen, scenario.setting, disclose)
     if not method:
         say_method(chosen, scenario.setting)
     files = split_scenario(
@@ -59,6 +68,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None) -
         chosen,
         Address.parse(coordinator, defaults.COORDINATOR_PORT),
         fresh_keys(scenario),
+        Disclosure(disclose),
     )
     write_private_files(out, {path: content for own in files.values() for path, content in own.items()})
     click.echo(

@@ -85,7 +85,7 @@ class PublicGame:
                 "name": cluster.name,
                 **graph_document(cluster.graph, cluster.members),
                 "agent": [
-                    {"name": member, "public_key": self.agent_keys[agent]}
+                    {"name": member, **({"public_key": self.agent_keys[agent]} if agent in self.agent_keys else {})}
                     for member, agent in zip(cluster.members, cluster.agents, strict=True)
                 ],
             }

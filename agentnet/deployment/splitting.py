@@ -13,6 +13,7 @@ from agentnet.deployment.public_file import CoordinatorEntry, PublicGame
 from agentnet.errors import InputError
 from agentnet.files.sheets.sheet import MAX_BYTES
 from agentnet.files.text import read_bytes
+from agentnet.model.disclosure import Disclosure
 from agentnet.model.problem import Part, Problem
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
 from agentnet.runtime.transport.addresses import Address
@@ -26,7 +27,11 @@ def fresh_keys(problem: Problem) -> dict[str, KeyPair]:
 
 
 def split_scenario(
-    problem: Problem, method: str, address: Address, keys: dict[str, KeyPair]
+    problem: Problem,
+    method: str,
+    address: Address,
+    keys: dict[str, KeyPair],
+    disclose: Disclosure = Disclosure.EVERYTHING,
 ) -> dict[str, dict[str, bytes]]:
     """The files of the coordinator, of a monitor and of each agent, by their relative paths."""
     parts: Mapping[str, Part] = problem.parts()
@@ -41,7 +46,8 @@ def split_scenario(
     for number, (name, part) in enumerate(parts.items(), 1):
         # The number keeps apart names that a file system would not, and is a Slurm task's rank.
         stem = f"{number:0{len(str(len(parts)))}}-{re.sub('[^A-Za-z0-9_]+', '-', name).strip('-')}"
-        document = AgentFile(part, method, coordinator, Path(f"{stem}.key")).document()
+        key_file, units = Path(f"{stem}.key"), problem.setting.units
+        document = AgentFile(part, method, coordinator, key_file, disclose=disclose, units=units).document()
         files[name] = {
             f"{AGENTS_FOLDER}/{stem}.toml": tomli_w.dumps(document).encode(),
             f"{AGENTS_FOLDER}/{stem}.key": key_file_content(keys[name]),

@@ -11,6 +11,7 @@ from agentnet.methods.agreement.progress import Progress
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
 
 MOST_STEPS = 32
+FIRST_CLOSING_STEP = 20  # a method's own steps are below it
 
 
 class Tell(NamedTuple):
@@ -42,13 +43,14 @@ Talk: TypeAlias = Generator[Tell | Hear | Reject, Any, _Result]
 class Method(Protocol):
     """One agent's side of an algorithm. No neighbour may get more than one round ahead of it."""
 
-    state: Any
-    """A msgspec struct that holds all that changes from round to round."""
-
     checkpoint_interval: int
     """So many rounds that an agent which has played them knows that all others have begun the first."""
 
     longest_payload: int
+
+    @property
+    def state(self) -> Any:
+        """A msgspec struct that holds all that changes from round to round."""
 
     @property
     def progress(self) -> Progress: ...

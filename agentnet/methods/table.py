@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from agentnet.errors import InputError, listed
+from agentnet.model.disclosure import Disclosure
 
 if TYPE_CHECKING:
     from agentnet.methods.base import Method
@@ -30,6 +31,7 @@ class Entry:
     has_step: bool = False
     default_up_to: float = math.inf
     finds_infeasibility: bool = False
+    is_masked: bool = False
     rounds_are: str = "rounds"
     if_diverged: str = ""
     if_stuck: Mapping[str, str] | None = None
@@ -54,6 +56,7 @@ _AMONG_AGENTS = (
         _EVERYTHING,
         default_up_to=288,
         finds_infeasibility=True,
+        is_masked=True,
         rounds_are="iterations",
         if_stuck={"microgrid": _NO_EXTREMES},
     ),
@@ -108,6 +111,15 @@ def choose_method(
         remedies += ["leave the step out"] if step else []
         raise InputError(f"{chosen.name} {objection}. {', or '.join(remedies).capitalize()}.")
     return chosen.name
+
+
+def require_disclosure(method: str, setting: "Setting", level: str) -> None:
+    """Gossip shows neighbours more than a low level would keep from the coordinator, and any of them may be it."""
+    if level == Disclosure.EVERYTHING or ENTRIES[method].is_masked:
+        return
+    able = [entry.name for entry in _AMONG_AGENTS if entry.is_masked and setting.KIND in entry.code]
+    remedy = f'Use the method {able[0]} in all files, or write "everything"' if able else 'Write "everything"'
+    raise InputError(f'{method} cannot keep disclose = "{level}", since its messages are not masked. {remedy}.')
 
 
 def create_method(part: "Part", seat: "Seat", options: "Options") -> "Method":

@@ -20,6 +20,7 @@ class Checks(NamedTuple):
 
 
 NEGLIGIBLE_WASTE = 0.05  # of the tolerance: so little is tidied away, and no more may be left
+_BY_ITS_OWN_WORD = "Rounding kept its steps from coming to rest within the tolerance."
 _FINDINGS = {
     "balance": "its supply and demand differ by {:.1e} of its peak demand",
     "limits": "it breaks a limit by {:.1e} of its size",
@@ -30,15 +31,18 @@ _FINDINGS = {
 
 
 def through_gate(summary: RunSummary, clusters: Mapping[str, Checks]) -> RunSummary:
-    if summary.status is Ending.INACCURATE:  # by the method's own word
-        summary = replace(summary, reason="Rounding kept its steps from coming to rest within the tolerance.")
-    elif not summary.converged:
+    if summary.status not in (Ending.CONVERGED, Ending.INACCURATE):
         return summary
-    for check, finding in _FINDINGS.items():
+    if reason := finding(clusters, summary.tolerance):
+        return replace(summary, status=Ending.INACCURATE, reason=reason)
+    return summary if summary.converged else replace(summary, reason=summary.reason or _BY_ITS_OWN_WORD)
+
+
+def finding(clusters: Mapping[str, Checks], tolerance: float) -> str:
+    """The first check that fails, in words, or nothing."""
+    for check, words in _FINDINGS.items():
+        allowed = tolerance * (NEGLIGIBLE_WASTE if check == "waste" else 1)
         for name, checks in clusters.items():
-            if not (found := getattr(checks, check)) <= summary.tolerance * (
-                NEGLIGIBLE_WASTE if check == "waste" else 1
-            ):
-                reason = f'In "{name}", {finding.format(found)}, and the tolerance is {summary.tolerance:g}.'
-                return replace(summary, status=Ending.INACCURATE, reason=reason)
-    return summary
+            if not (found := getattr(checks, check)) <= allowed:
+                return f'In "{name}", {words.format(found)}, and the tolerance is {tolerance:g}.'
+    return ""

@@ -62,6 +62,7 @@ class Outcome(Struct, frozen=True):
     figures: dict[str, Figures]
     paths: dict[str, list[Vector]]
     hops: int = 0
+    reason: str = ""
 
 
 def tally(roster: Roster, contributions: Mapping[str, Contribution]) -> dict[str, Totals]:

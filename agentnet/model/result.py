@@ -32,6 +32,7 @@ class RunSummary(Struct, frozen=True, kw_only=True):
     convergence: list[ConvergenceRow]
     fingerprint: str = ""
     reason: str = ""
+    owner: str = ""
 
     @property
     def converged(self) -> bool:
@@ -54,4 +55,5 @@ def summarise(outcome: Outcome, scenario: str, method: str, tolerance: float) ->
         tolerance=tolerance,
         residual=rows[-1].residual if rows else None,
         convergence=rows,
+        reason=outcome.reason,
     )

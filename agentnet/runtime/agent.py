@@ -29,8 +29,8 @@ _SENTENCE_END = re.compile(r"[.:]?\n|\. |\.$")
 class AgentSetup(Struct, frozen=True):
     """Where an agent lives. Without a `state_folder` it saves no checkpoints. `record` gets a copy of its frames.
 
-    `tells_all` is for a study, whose one user is to see the whole of any failure. `first_patience` is a
-    shorter wait for the coordinator's first answer.
+    `tells_all` is for a study, whose one user is to see the whole of any failure. One that `is_discreet` says only
+    that it has failed. `first_patience` is a shorter wait for the coordinator's first answer.
     """
 
     coordinator: Contact
@@ -40,6 +40,7 @@ class AgentSetup(Struct, frozen=True):
     record: str | None = None
     tells_all: bool = True
     first_patience: float | None = None
+    is_discreet: bool = False
 
 
 class Agent:
@@ -54,6 +55,10 @@ class Agent:
         self._stopped = threading.Event()
         self.was_answered = False
 
+    @property
+    def spent(self) -> tuple[float, int]:
+        return self._machine.spent
+
     def run(self) -> Dismiss:
         """Play until dismissed. A failure of this agent's own is told to the coordinator, and returned."""
         pulses = threading.Thread(target=self._pulse_while_busy, name="pulse", daemon=True)
@@ -65,6 +70,8 @@ class Agent:
             reason = reason if reason.startswith(self._name) else f"{self._name}: {reason}"
             farewell = Dismiss(failure=Failure(reason, isinstance(error, InputError)))
             told = reason if self._setup.tells_all else _for_others(error, reason)
+            if self._setup.is_discreet:
+                told = f"{self._name} has stopped. Its own output says why."
             self._machine.leave(farewell, Failure(told, isinstance(error, InputError)))
             return farewell
         finally:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import singledispatch
 
+from msgspec.structs import replace
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
@@ -15,11 +16,16 @@ from agentnet.methods.central.monotonicity import monotonicity
 from agentnet.model.general.game import CustomCost, GeneralGame
 from agentnet.model.keys import Amount
 from agentnet.model.microgrid.devices import KINDS
-from agentnet.model.microgrid.scenario import Scenario
+from agentnet.model.microgrid.devices.base import Coefficients
+from agentnet.model.microgrid.grid import Microgrid
+from agentnet.model.microgrid.market import Market
+from agentnet.model.microgrid.scenario import DevicePart, Scenario
+from agentnet.model.microgrid.setting import MicrogridSetting
+from agentnet.model.microgrid.units import Units
 from agentnet.model.network.exposure import Cause, Exposure, exposures
 from agentnet.model.network.graphs import Graph
 from agentnet.model.network.roster import Roster
-from agentnet.model.problem import Problem
+from agentnet.model.problem import Part, Problem, Setting
 from agentnet.views.wording import amount, with_unit
 
 _CAUSES = {
@@ -32,6 +38,36 @@ _CAUSES = {
 def print_description(problem: Problem, provenance: Sequence[Provenance]) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     _describe(problem, console, provenance)
+
+
+def print_public(name: str, setting: Setting, roster: Roster) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(f"{name}: the public file of {len(roster.agents)} agents in {len(roster.clusters)} clusters")
+    _print_graphs(console, roster)
+    _describe_terms(setting, console, roster)
+
+
+@singledispatch
+def _describe_terms(setting: Setting, console: Console, roster: Roster) -> None:
+    """A general game has no more to tell."""
+
+
+@_describe_terms.register
+def _(setting: MicrogridSetting, console: Console, roster: Roster) -> None:
+    console.print(f"\n{_terms(setting)}")
+    _print_exposures(console, roster, setting.market)
+
+
+@singledispatch
+def print_part(part: Part, units: Units, provenance: Sequence[Provenance]) -> None:
+    Console(highlight=False, markup=False, emoji=False).print(f"{part.name}: an agent of a general game")
+
+
+@print_part.register
+def _(part: DevicePart, units: Units, provenance: Sequence[Provenance]) -> None:
+    console, setting = Console(highlight=False, markup=False, emoji=False), replace(part.setting, units=units)
+    console.print(f"{part.name}: {_terms(setting)}")
+    _print_microgrids(console, setting, [part.microgrid], {part.name: part.coefficients}, provenance)
 
 
 @singledispatch
@@ -58,43 +94,57 @@ def _(game: GeneralGame, console: Console, provenance: Sequence[Provenance]) -> 
 
 @_describe.register
 def _(scenario: Scenario, console: Console, provenance: Sequence[Provenance]) -> None:
-    horizon, units = scenario.horizon, scenario.units
-    day = f" from {horizon.start:%Y-%m-%d %H:%M}" if horizon.start else f" from {horizon.date}" * bool(horizon.date)
-    zone, market = f" in {horizon.timezone}" * bool(horizon.timezone), scenario.market
-    slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}{zone}"
-    console.print(
-        f"{scenario.name}: {slots}; slope {market.slope:g}" + f"; {market.behaviour}" * bool(market.behaviour)
-    )
+    console.print(f"{scenario.name}: {_terms(scenario.setting)}")
+    kinds = _print_microgrids(console, scenario.setting, scenario.microgrids, scenario.coefficients, provenance)
+    _print_graphs(console, scenario.roster)
+    _print_exposures(console, scenario.roster, scenario.market)
+    agents = len(scenario.roster.agents)
+    kinds += Counter({"for a microgrid with no device": agents - kinds.total()})
+    counts = ", ".join(f"{kind}: {count}" for kind, count in kinds.items())
+    console.print(f"\nFeasible, with {agents} agent{'s' * (agents > 1)} ({counts}).")
 
+
+def _terms(setting: MicrogridSetting) -> str:
+    horizon, market = setting.horizon, setting.market
+    day = f" from {horizon.start:%Y-%m-%d %H:%M}" if horizon.start else f" from {horizon.date}" * bool(horizon.date)
+    zone = f" in {horizon.timezone}" * bool(horizon.timezone)
+    slots = f"{horizon.slots} slots of {horizon.slot_minutes:g} minutes{day}{zone}"
+    return f"{slots}; slope {market.slope:g}" + f"; {market.behaviour}" * bool(market.behaviour)
+
+
+def _print_microgrids(
+    console: Console,
+    setting: MicrogridSetting,
+    grids: Sequence[Microgrid],
+    costs: Mapping[str, Coefficients],
+    provenance: Sequence[Provenance],
+) -> Counter[str]:
+    """Returns how many devices there are of each kind."""
+    horizon, units = setting.horizon, setting.units
     series = []
     for owner, key, origin, values in provenance:
         energy = amount(horizon.hours * values.sum()) if key.unit == "power" else ""
         series.append([f"{owner} {key.name}", origin, amount(values.min()), amount(values.max()), energy])
     _print_table(console, ["series", "source"], ["least", "most", with_unit("energy", units.energy)], series)
 
-    _print_connections(console, scenario)
+    _print_connections(console, grids)
     devices = []
-    for grid in scenario.microgrids:
+    for grid in grids:
         for device in (device for device in grid.devices if device.kind() in KINDS):
             least, most = device.power_range(horizon)
             name = f"{grid.name}/{device.name}"
-            cost = _in_short(scenario.coefficients[name]) or "none"
+            cost = (_in_short(costs[name]) or "none") if name in costs else "its owner's"
             devices.append([name, device.kind(), cost, amount(least.min()), amount(most.max())])
     if devices:
         powers = [with_unit(word, units.power) for word in ("least", "most")]
         _print_table(console, ["device", "kind", "cost"], powers, devices)
-    _print_graphs(console, scenario.roster)
-    _print_exposures(console, scenario)
-    kinds, agents = Counter(kind for _, kind, *_ in devices), len(scenario.roster.agents)
-    kinds += Counter({"for a microgrid with no device": agents - len(devices)})
-    counts = ", ".join(f"{kind}: {count}" for kind, count in kinds.items())
-    console.print(f"\nFeasible, with {agents} agent{'s' * (agents > 1)} ({counts}).")
+    return Counter(kind for _, kind, *_ in devices)
 
 
-def _print_connections(console: Console, scenario: Scenario) -> None:
+def _print_connections(console: Console, grids: Sequence[Microgrid]) -> None:
     terms = {
         grid.name: _in_short({key.name: getattr(grid, key.name) for key in grid.KEYS if key.unless_given})
-        for grid in scenario.microgrids
+        for grid in grids
     }
     if any(terms.values()):
         _print_table(console, ["microgrid", "terms"], [], [[name, own or "none"] for name, own in terms.items()])
@@ -120,10 +170,10 @@ def _print_graphs(console: Console, roster: Roster) -> None:
     _print_table(console, ["graph", "mixes"], ["agents", "edges", "spectral gap"], rows)
 
 
-def _print_exposures(console: Console, scenario: Scenario) -> None:
-    has_series = scenario.market.couples_microgrids  # or else only figures climb W
+def _print_exposures(console: Console, roster: Roster, market: Market) -> None:
+    has_series = market.couples_microgrids  # or else only figures climb W
     found: defaultdict[tuple[str, str, Cause], list[str]] = defaultdict(list)
-    for exposure in exposures(scenario.roster):
+    for exposure in exposures(roster):
         graph = "W" if exposure.cluster is None else f"V of {exposure.cluster}"
         found[graph, exposure.observer, exposure.cause].append(_exposed(exposure, has_series))
     if found:
@@ -133,9 +183,9 @@ def _print_exposures(console: Console, scenario: Scenario) -> None:
         console.print("\n" + " ".join(remedy for cause, (_, remedy) in _CAUSES.items() if cause in causes))
     else:
         console.print("\nThe graphs leave nobody exposed under newton's masks.")
-    if any(len(grid.devices) > 1 for grid in scenario.microgrids):
+    if any(len(cluster.members) > 1 for cluster in roster.clusters):
         console.print("On any graph, prices can show a microgrid's agents each other's costs.")
-    if has_series and len(scenario.microgrids) == 2:
+    if has_series and len(roster.clusters) == 2:
         console.print("With two microgrids, prices can show each the other's import.")
 
 

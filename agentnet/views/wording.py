@@ -102,7 +102,14 @@ def _(result: Result) -> tuple[list[str], list[list[str]]]:
         powers = [grid.imports.sum(), generation, *[_unserved(grid)] * is_short]
         energies = (amount(hours * power, hours * largest(grid.demand)) for power in powers)
         rows.append([name, amount(grid.cost), amount(grid.regret), *energies])
-    return ["microgrid", *(with_unit(*column) for column in columns.items())], rows
+    headers, withheld = [with_unit(*column) for column in columns.items()], dict(result.disclosed_imports)
+    if result.total_import is not None and not result.owner:
+        withheld["all microgrids"] = result.total_import
+    bought = {name: amount(hours * own.sum(), hours * largest(own)) for name, own in withheld.items()}
+    if not rows:
+        return ["microgrid", headers[2]], [list(row) for row in bought.items()]
+    rows += [[name, "", "", own, *[""] * (len(headers) - 3)] for name, own in bought.items()]
+    return ["microgrid", *headers], rows
 
 
 def _regret_words(result: Result) -> tuple[str, str]:
@@ -121,10 +128,7 @@ def remarks(result: AnyResult) -> list[str]:
 
 @remarks.register
 def _(result: Result) -> list[str]:
-    grids = result.microgrids
-    gain = f"{amount(max(grid.regret for grid in grids.values()))} {result.units.money}".strip()
-    misfit = f"{amount(max(grid.balance_error for grid in grids.values()))} {result.units.power}".strip()
-    lines = [f"{_regret_words(result)[1].format(gain)} Supply and demand differ by {misfit} at most."]
+    grids, lines = result.microgrids, [*_extent(result), *_assurance(result)]
     for word, prices in (("import", result.congestion_price), ("export", -result.congestion_price)):
         if congested := [str(slot + 1) for slot in np.flatnonzero(prices > 0)]:
             highest = f"{amount(prices.max())} {result.units.price}".strip()
@@ -140,6 +144,23 @@ def _(result: Result) -> list[str]:
                     "losing energy pays there, or the surplus has nowhere else to go. To forbid it, set one_way = true."
                 )
     return lines
+
+
+def _extent(result: Result) -> list[str]:
+    if result.owner:
+        return [f"This is the result of {result.owner}. It holds no other microgrid and no other device."]
+    return [] if result.total_import is None else ["This holds only what the owners disclose. Each has its own result."]
+
+
+def _assurance(result: Result) -> list[str]:
+    if not (grids := result.microgrids.values()):
+        return []
+    gain = f"{amount(max(grid.regret for grid in grids))} {result.units.money}".strip()
+    misfit = f"{amount(max(grid.balance_error for grid in grids))} {result.units.power}".strip()
+    regret = _regret_words(result)[1].format(gain)
+    if result.total_import is not None:
+        regret = f"Of those shown, {regret[0].lower()}{regret[1:]}"
+    return [f"{regret} Supply and demand differ by {misfit} at most."]
 
 
 def _free_imports(result: Result) -> list[str]:

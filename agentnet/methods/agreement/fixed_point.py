@@ -53,9 +53,7 @@ class Format:
         rest = 0
         if terms.vote < CANDIDATES:
             rest = random_bits((CANDIDATES - terms.vote) * _CANDIDATE_BITS) << terms.vote * _CANDIDATE_BITS
-        for figure in reversed(terms.figures or [0.0] * self._figures):
-            _refuse_unless(abs(figure) < LARGEST_FIGURE)
-            rest = (rest << _FIGURE_BITS) + int(math.ldexp(figure, _FIGURE_POINT))
+        rest = (rest << self._figures * _FIGURE_BITS) + _joined(terms.figures)
         if terms.series is None:
             return rest << self._figures_at
         scaled = terms.series * 2.0 ** (_ENTRY_POINT - 64)
@@ -88,6 +86,16 @@ class Format:
         ]
         objections = content[self._vote_at // 8 :].lstrip(b"\0")
         return Terms(series, figures, CANDIDATES - math.ceil(len(objections) * 8 / _CANDIDATE_BITS))
+
+
+def _joined(figures: Sequence[float]) -> int:
+    """By halves, since shifting one long number for each of many figures would take quadratic time."""
+    if len(figures) > 1:
+        half = len(figures) // 2
+        return _joined(figures[:half]) + (_joined(figures[half:]) << half * _FIGURE_BITS)
+    figure = figures[0] if figures else 0.0
+    _refuse_unless(abs(figure) < LARGEST_FIGURE)
+    return int(math.ldexp(figure, _FIGURE_POINT))
 
 
 def _refuse_unless(fits: bool) -> None:

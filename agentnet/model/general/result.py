@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from agentnet.model.arrays import Vector
 from agentnet.model.gate import Checks, through_gate
-from agentnet.model.ledger import Outcome, tally
+from agentnet.model.ledger import Outcome, Totals, tally
 from agentnet.model.network.roster import Roster
 from agentnet.model.result import RunSummary
 
@@ -57,3 +57,9 @@ def game_result(summary: RunSummary, outcome: Outcome, roster: Roster) -> GameRe
         checks[cluster.name] = Checks(**worst)
     summary = through_gate(summary, checks)
     return GameResult(**asdict(summary), x=totals[roster.clusters[0].name].world["x"], clusters=clusters)
+
+
+def own_game_result(summary: RunSummary, agent: str, totals: Totals) -> GameResult:
+    """What one agent keeps. The cost of its cluster is not its to know."""
+    clusters = {agent.partition("/")[0]: ClusterResult(totals.cluster["x"], None)}
+    return GameResult(**asdict(replace(summary, owner=agent)), x=totals.world["x"], clusters=clusters)

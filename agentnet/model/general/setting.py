@@ -1,11 +1,13 @@
 """What everyone may know of a general game, besides who plays."""
 
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NoReturn, TypeAlias
 
 from msgspec import Struct
 
+from agentnet.errors import InputError
 from agentnet.model.general.result import GameResult, game_result
 from agentnet.model.ledger import Outcome, Series
+from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Roster
 from agentnet.model.result import RunSummary
 
@@ -26,6 +28,15 @@ class GeneralSetting(Struct, frozen=True, tag=True):
     @property
     def energy_unit(self) -> str:
         return ""
+
+    @property
+    def units(self) -> Units:
+        return Units()
+
+    def as_microgrids(self, place: str) -> NoReturn:
+        raise InputError(
+            f"{place}: describes a microgrid, but its public file is of a general game. Name the right one."
+        )
 
     def features(self) -> set[str]:
         return set()

@@ -1,13 +1,14 @@
 """What everyone may know of a microgrid game, besides who plays."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from msgspec import Struct
 
 from agentnet.model.ledger import Outcome, Series
+from agentnet.model.microgrid.assembly import microgrid_result
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.market import Market
-from agentnet.model.microgrid.result import Result, microgrid_result
+from agentnet.model.microgrid.result import Result
 from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Roster
 from agentnet.model.result import RunSummary
@@ -27,6 +28,9 @@ class MicrogridSetting(Struct, frozen=True, tag=True):
     @property
     def energy_unit(self) -> str:
         return self.units.energy
+
+    def as_microgrids(self, place: str) -> Self:
+        return self
 
     def features(self) -> set[str]:
         """The keys in use that not every method can take."""

@@ -78,7 +78,7 @@ class AgentMachine:
         self.dismissal: Dismiss | None = None
         self.drops = Drops(role.name)
         self._sequence = self._echo = self._ticket = self._nudges = 0
-        self._address, self._seconds = "", 0.0
+        self._address, self._seconds, self._hops = "", 0.0, 0
         self._counting_since: float | None = None
         self._exchange: Exchange | None = None
         self._report: Report | None = None
@@ -90,6 +90,11 @@ class AgentMachine:
     @property
     def waiting_for(self) -> tuple[str, ...]:
         return self._exchange.missing if self._exchange and self.phase is Phase.RUNNING else ()
+
+    @property
+    def spent(self) -> tuple[float, int]:
+        """The seconds and hops of the rounds, once they are over."""
+        return self._seconds, self._hops
 
     def obey(self, order: Order) -> None:
         epoch = self._exchange.epoch if self._exchange else None
@@ -230,7 +235,7 @@ class AgentMachine:
     def _finish(self, hops: int) -> None:
         progress = self._method.progress
         assert progress.ending
-        self._seconds, self.phase = self._seconds_in_rounds(), Phase.FINISHED
+        self._seconds, self._hops, self.phase = self._seconds_in_rounds(), hops, Phase.FINISHED
         self._report = Report(progress.ending, self._method.contribution(), progress.path, hops, progress.reason)
         self._send_status()
 

@@ -177,7 +177,9 @@ class CoordinatorMachine:
             seconds = max(status.seconds for status in statuses.values())
             paths = {name: report.path for name, report in reports.items()}
             hops, history = max(report.hops for report in reports.values()), speaker.history
-            self.outcome = Outcome(last.ending, speaker.round, seconds, history, contributions, figures, paths, hops)
+            self.outcome = Outcome(
+                last.ending, speaker.round, seconds, history, contributions, figures, paths, hops, last.reason
+            )
         elif self._settling != speaker.epoch:
             try:
                 totals = tally(self._charter.roster, contributions)

@@ -6,7 +6,7 @@ from functools import singledispatch
 import numpy as np
 
 from agentnet.model.any_result import AnyResult
-from agentnet.model.arrays import Vector
+from agentnet.model.arrays import Vector, largest
 from agentnet.model.general.result import GameResult
 from agentnet.model.ledger import Ending
 from agentnet.model.microgrid.result import MicrogridResult, Result
@@ -80,21 +80,56 @@ def _congestion(result: Result) -> list[Block]:
     return [heading("about-congestion", "Congestion price", note), Block("congestion", "", curves)]
 
 
+def _market(result: Result) -> list[Block]:
+    """For a result that lacks some microgrid."""
+    if result.total_import is None:
+        return []
+    horizon, units = result.horizon, result.units
+    shown = dict(list(result.disclosed_imports.items())[: figures.MOST_IN_LEGEND - 1])
+    imports = figures.by_slot(
+        {"all microgrids": result.total_import, **shown}, with_unit("Power", units.power), horizon
+    )
+    price = figures.by_slot({"price": result.price}, with_unit("Price", units.price), horizon)
+    return [
+        heading("about-market", "The market"),
+        captioned("price", "Price", price),
+        captioned("imports", "Import", imports),
+    ]
+
+
 @_details.register
 def _(result: Result) -> list[Block]:
     horizon, units, grids = result.horizon, result.units, result.microgrids
     price = result.price if result.price.any() else None
+    if not grids:
+        return [*_market(result), *_congestion(result), *_convergence(result)]
 
     def supply(name: str, caption: str, members: list[MicrogridResult], wide: bool) -> Block:
         demand = np.sum([grid.demand for grid in members], axis=0)
-        return captioned(name, caption, figures.supply(_supply(members), demand, price, horizon, units), wide)
+        parts = _supply(members)
+        if result.owner and largest(rest := demand - sum(parts.values())) > 2 * members[
+            0
+        ].balance_error + 1e-9 * largest(demand):
+            parts["other devices"] = rest
+        return captioned(name, caption, figures.supply(parts, demand, price, horizon, units), wide)
 
     note = "Bars below zero are exports, charging and scheduled loads."
     blocks = [*costs_by_part(result), heading("about-supply", "How demand is met", note)]
     if len(grids) > 1:
-        blocks.append(supply("total", "All microgrids", list(grids.values()), wide=True))
+        blocks.append(
+            supply(
+                "total",
+                "All microgrids" if result.total_import is None else "Those shown",
+                list(grids.values()),
+                wide=True,
+            )
+        )
     each = [supply(f"grid-{n}", name, [grid], len(grids) == 1) for n, (name, grid) in enumerate(grids.items())]
-    devices, costs, rest = schedules(result), costs_by_device(result), [*_congestion(result), *_convergence(result)]
+    devices, costs, rest = (
+        schedules(result),
+        costs_by_device(result),
+        [*_market(result), *_congestion(result), *_convergence(result)],
+    )
     if len(each) + len(devices) <= _MOST_UP_FRONT:
         return blocks + each + devices + costs + rest
     if len(grids) == 1:

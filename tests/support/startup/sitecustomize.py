@@ -68,5 +68,24 @@ def sabotage(folder):
             os.fsync = lambda descriptor: (os.ftruncate(descriptor, 100), die("checkpoint"))
 
 
+def tap(path):
+    """Keeps all that a coordinator is sent, and all that it would show a monitor."""
+    from agentnet.runtime.protocol import codec
+    from agentnet.runtime.protocol.snapshot import Snapshot
+    from agentnet.runtime.telemetry import Telemetry
+
+    unpack, snapshot = codec.unpack, Telemetry.snapshot
+
+    def kept(frame):
+        with path.open("ab") as file:
+            file.write(frame)
+        return frame
+
+    codec.unpack = lambda frame, kind: unpack(kept(frame), kind)
+    Telemetry.snapshot = lambda self: unpack(kept(codec.pack(snapshot(self))), Snapshot)
+
+
+if "coordinator" in sys.orig_argv and "TAP" in os.environ:
+    tap(Path(os.environ["TAP"]))
 if {"agentnet.runtime.local.fork_server", "agent"} & set(sys.orig_argv):
     sabotage(Path(os.environ["SABOTAGE"]))
