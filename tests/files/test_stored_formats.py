@@ -65,6 +65,15 @@ def test_deployment_files():
     assert load_hosts(STORED / "hosts.toml", public.roster)[0].agents == scenario.roster.agents
 
 
+def test_an_owners_files_and_the_results_of_both_sides():
+    own = load_agent_file(STORED / "owner/diesel.toml")
+    assert (own.disclose, own.units.power, own.part.horizon.slots) == ("import", "kW", 2)
+    kept, market = (load_result(STORED / f"owner/{name}.result.json") for name in ("diesel", "market"))
+    assert (kept.owner, market.microgrids) == ("north/diesel", {})
+    for imports in (kept.microgrids["north"].imports, market.total_import, market.disclosed_imports["north"]):
+        assert imports == pytest.approx([100 / 3] * 2, rel=1e-5)
+
+
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "result.json").write_text('{"format": 2}')
     with pytest.raises(InputError, match="upgrade agentnet"):
