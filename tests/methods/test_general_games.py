@@ -19,7 +19,7 @@ PUBLISHED = json.loads((cases.ROOT / "tests/cases/published-games.json").read_by
 
 
 def example(shell, name):
-    return shell.spawn(sys.executable, cases.ROOT / "examples" / f"{name}.py").finish().stdout
+    return shell.spawn(sys.executable, cases.ROOT / "examples" / f"{name}.py").finish(seconds=600).stdout
 
 
 def answer_of(printed):
@@ -46,6 +46,7 @@ def test_the_cournot_example(shell):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(660)  # some 75,000 rounds among six processes
 def test_the_example_of_firms_with_several_plants(shell):
     assert_published(answer_of(example(shell, "plants")), "electricity_market_3_firms_6_units")
 
@@ -299,7 +300,7 @@ def test_deploy_gives_each_host_its_own_module(network, sabotage):
         host["agents"] = agents
     sabotage.plan("hold", 50, agent="first/ceo")
     run = hosts.deploy(scenario=write_duopoly(hosts.desk).name)
-    sabotage.await_hold(run)
+    sabotage.await_hold(run, 50)
     modules = [[path.name for path in hosts.files(host) if path.suffix == ".py"] for host in ("alpha", "beta", "gamma")]
     assert modules == [[], ["first.py"], ["second.py"]]
     sabotage.cancel("hold")

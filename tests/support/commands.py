@@ -52,8 +52,8 @@ class Command:
     def stderr(self):
         return self._err.read_text(encoding="utf-8")
 
-    def finish(self, status=0):
-        found = self.process.wait(DEADLINE)
+    def finish(self, status=0, seconds=DEADLINE):
+        found = self.process.wait(seconds)
         assert found == status, f"exit status {found}, not {status}\n{self.stdout}\n{self.stderr}"
         return self
 

@@ -42,7 +42,8 @@ class _Step(IntEnum):
 
 
 def longest_payload(part: DevicePart) -> int:
-    return Format(figures=max(len(_IN_CLUSTER) * part.horizon.slots, len(_FIGURES))).length
+    rows = len(part.microgrid.feasible_set(part.horizon).row_lower)  # a method may share a multiplier for each
+    return Format(figures=len(_IN_CLUSTER) * part.horizon.slots + rows + len(_FIGURES)).length
 
 
 class Books:
@@ -55,7 +56,8 @@ class Books:
 
     def totals(self, own: Contribution) -> Talk[Totals]:
         grid = self._part.microgrid
-        cluster = yield from _series_sum(self._cluster, _Step.CLUSTER, _IN_CLUSTER, own.cluster)
+        shared = [name for name in own.cluster if name not in (_MULTIPLIERS, "peak")]
+        cluster = yield from _series_sum(self._cluster, _Step.CLUSTER, shared, own.cluster)
         world = yield from _series_sum(self._world, _Step.WORLD, _IN_WORLD, own.world)
         # If any agent holds the whole connection, it is the root.
         held = own.cluster.get(_MULTIPLIERS, np.empty(0))
@@ -84,7 +86,7 @@ class Books:
 
 def _series_sum(tree: TreeSum, step: int, names: Sequence[str], own: Series) -> Talk[Series]:
     found = yield from _sum(tree, step, np.concatenate([own[name] for name in names]))
-    return dict(zip(names, found.reshape(len(names), -1), strict=True))
+    return dict(zip(names, np.split(found, np.cumsum([len(own[name]) for name in names[:-1]])), strict=True))
 
 
 def _sum(tree: TreeSum, step: int, own: Vector) -> Talk[Vector]:
