@@ -106,7 +106,8 @@ def heard(path):
     return {(name, key, value) for name, key, value in found if name or key != "history"}
 
 
-@pytest.mark.parametrize("level", ["totals", pytest.param("import", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("level", ["totals", "import"])
 def test_only_at_totals_is_all_that_the_operator_hears_the_same_when_two_owners_swap(shell, sabotage, level):
     for folder, order in (("one", (0, 1, 2)), ("other", (0, 2, 1))):
         assert judge(firms(order), joined(split_run(shell, firms(order), folder, "--disclose", level))).is_right
@@ -153,6 +154,7 @@ def test_a_method_without_masks_is_refused(shell):
     assert not (shell.folder / "small-split").exists()
 
 
+@pytest.mark.slow
 def test_the_guide_leads_an_operator_and_an_owner_to_a_schedule(shell):
     (starting, checking, playing), (opening, reviewing, serving) = (
         [line.split("#")[0].split()[1:] for line in block.splitlines() if line.startswith("agentnet")]
