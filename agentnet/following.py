@@ -50,10 +50,14 @@ def follow_folder(folder: RunFolder, patience: float) -> Iterator[Snapshot | Any
         time.sleep(ASK_EVERY)
     # A run with --overwrite leaves the earlier result in place until it has one of its own.
     earlier = result_stamp() if contact() and not folder.was_published else None
-    while (current := contact()) and result_stamp() == earlier:
+
+    def is_under_way() -> bool:
+        return folder.is_standing or result_stamp() == earlier
+
+    while (current := contact()) and is_under_way():
 
         def is_current(followed: bytes = current) -> bool:
-            return contact() == followed and result_stamp() == earlier
+            return contact() == followed and is_under_way()
 
         for snapshot in follow_coordinator(codec.unpack(current, Contact), patience, is_current):
             if not snapshot.ending:

@@ -24,6 +24,7 @@ from agentnet.model.network import topologies
 from benchmarks import measure, side_by_side
 from benchmarks.monotone import monotone
 from benchmarks.rolling import roll
+from benchmarks.service import service
 from benchmarks.widened import widened
 from tests.support import cases, series_files, simulation
 
@@ -213,6 +214,7 @@ SECTIONS = {
         report,
         reading,
         roll,
+        service,
         widened,
         monotone,
         faults,

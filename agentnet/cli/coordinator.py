@@ -1,5 +1,6 @@
 """agentnet coordinator"""
 
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -20,6 +21,8 @@ from agentnet.errors import AgentnetError, InputError
 @options.overwrite
 @options.patience(defaults.PATIENCE)
 @options.insecure
+@options.runs
+@options.keep
 def coordinator(
     file: Path,
     out: Path | None,
@@ -31,16 +34,21 @@ def coordinator(
     overwrite: bool,
     patience: float,
     insecure: bool,
+    runs: int | None,
+    keep: int,
 ) -> None:
     """Introduce the agents of a public FILE to each other, and collect their result.
 
-    Started again after a crash, it picks the run up from the agents.
+    If FILE has a timetable, stay up and do so for each of its runs. Started again after a crash, it
+    picks the run up from the agents.
     """
     from agentnet import study
     from agentnet.cli.closing import close_with
     from agentnet.cli.method_choice import say_method
+    from agentnet.cli.standing import Standing, close_service
     from agentnet.deployment.key_file import load_keys
-    from agentnet.deployment.public_file import load_public_game
+    from agentnet.deployment.public_file import PublicGame, load_public_game
+    from agentnet.deployment.service.operator import Office, OperatorService
     from agentnet.deployment.splitting import COORDINATOR_KEY
     from agentnet.files.result_files import load_result
     from agentnet.files.run_folder import RunFolder, default_folder
@@ -48,19 +56,21 @@ def coordinator(
     from agentnet.model.options import Options
     from agentnet.runtime.coordinator import Coordinator
     from agentnet.runtime.protocol import codec
+    from agentnet.runtime.protocol.coordinator_machine import Charter
     from agentnet.runtime.protocol.messages import Dismiss, Failure
+    from agentnet.runtime.reception import Reception
     from agentnet.runtime.transport.addresses import Address
     from agentnet.runtime.transport.security import KeyPair
     from agentnet.runtime.transport.sockets import raise_descriptor_limit
     from agentnet.runtime.transport.uplink import Contact
     from agentnet.views.progress_bar import ProgressBar
 
+    def charter_of(public: PublicGame) -> Charter:
+        method = choose_method(public.setting, public.setting.features(), public.method, step)
+        return public.charter(Options(method, tol, max_rounds, step), patience, not insecure)
+
     public = load_public_game(file)
-    charter = public.charter(
-        Options(choose_method(public.setting, public.setting.features(), public.method, step), tol, max_rounds, step),
-        patience,
-        not insecure,
-    )
+    charter = charter_of(public)
     if not public.names_method:
         say_method(public.method, public.setting)
     key = key or file.with_name(COORDINATOR_KEY)
@@ -72,17 +82,32 @@ def coordinator(
     address = Address(chosen.host or usual.host, chosen.port)
 
     own_monitor = KeyPair.generate()  # for `agentnet monitor` on the result folder
-    monitors = {**public.monitor_keys, "the folder's monitor": own_monitor.public}
+    own_monitors = {"the folder's monitor": own_monitor.public}
+    monitors = public.monitor_keys | own_monitors
+
+    def announce(url: str, folder: RunFolder) -> None:
+        click.echo(f"Listening on {Address.parse(url)} for {len(public.roster.agents)} agents", err=True)
+        url = Address.parse(url).from_here().url
+        folder.publish_contact(codec.pack(Contact(url, keys.public, own_monitor) if keys else Contact(url)))
 
     raise_descriptor_limit()
+    if public.timetable:
+        standing = Standing(out or Path("results", public.name), overwrite, keep, runs)
+        with (
+            standing.opened(public.timetable) as (folder, logbook),
+            closing(Reception(address.url, keys, charter.keys, monitors)) as reception,
+        ):
+            announce(reception.address, folder)
+            OperatorService(Office(file, reception, charter_of, own_monitors), public, logbook).serve(
+                standing.most_runs
+            )
+        close_service(logbook)
     fingerprint = codec.digest([charter.roster, charter.terms])
     with (
         RunFolder(out or default_folder(public.name, resume=True)) as folder,
         Coordinator(charter, address.url, keys, monitors) as server,
     ):
-        click.echo(f"Listening on {Address.parse(server.address)} for {len(public.roster.agents)} agents", err=True)
-        url = Address.parse(server.address).from_here().url
-        folder.publish_contact(codec.pack(Contact(url, keys.public, own_monitor) if keys else Contact(url)))
+        announce(server.address, folder)
         is_restart = folder.was_cut_short(fingerprint)
         if is_restart and folder.was_published:
             result = load_result(folder.path)

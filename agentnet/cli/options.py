@@ -58,6 +58,18 @@ restarts = click.option(
 insecure = click.option("--insecure", is_flag=True, help="No keys and no encryption: anyone who can connect can play.")
 
 
+runs = click.option(
+    "--runs", type=click.IntRange(1), help="Under a timetable, stop after so many runs.  [default: never]"
+)
+keep = click.option(
+    "--keep",
+    type=click.IntRange(3),
+    default=defaults.KEPT_RUNS,
+    show_default=True,
+    help="Under a timetable, how many runs' results to keep.",
+)
+
+
 def refuse_both(resume: bool, overwrite: bool) -> None:
     if resume and overwrite:
         raise click.UsageError("--resume keeps the earlier run and --overwrite drops it. Choose one.")

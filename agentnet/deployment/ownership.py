@@ -1,12 +1,17 @@
 """An agent that its owner starts: what it tells the coordinator, and the result that it keeps."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from agentnet.deployment.agent_file import AgentFile
-from agentnet.methods.settlement.owner import Owner, owner_of
+from agentnet.methods.central.checks import require_solvable
+from agentnet.methods.settlement.owner import Instructions, Owner, owner_of
+from agentnet.methods.table import create_method
 from agentnet.model.any_result import AnyResult
 from agentnet.model.disclosure import Disclosure
 from agentnet.model.ledger import Ending, Outcome
+from agentnet.model.microgrid.scenario import DevicePart, State
 from agentnet.model.network.roster import Seat
 from agentnet.model.options import Options
 from agentnet.model.result import summarise
@@ -18,30 +23,44 @@ _NO_SIZE = 1  # only gossip of whole strategies needs a size, which would tell o
 
 
 class Ownership:
-    def __init__(self, file: AgentFile) -> None:
-        self._file, self._plain = file, role_of(file.part, file.method)
+    """`on_settled` is called once the result is known, and before the coordinator can count on it."""
+
+    def __init__(self, file: AgentFile, on_settled: Callable[[], None] = lambda: None) -> None:
+        self._file, self._on_settled = file, on_settled
         self._owner: Owner | None = None
 
     def role(self) -> Role:
         """A microgrid's agents must disclose the same, since each one's share tells of the others."""
-        plain, level = self._plain, self._file.disclose
+        file, plain = self._file, role_of(self._file.part, self._file.method)
+        timetable = file.timetable.terms() if file.timetable else {}
         return replace(
             plain,
-            cluster_terms=plain.cluster_terms | codec.digests({"disclose": level.value}),
-            strategy_size=plain.strategy_size if level is Disclosure.EVERYTHING else _NO_SIZE,
+            public_terms=plain.public_terms | codec.digests(timetable),
+            cluster_terms=codec.digests(file.cluster_terms() | {"disclose": file.disclose.value}),
+            strategy_size=plain.strategy_size if file.disclose is Disclosure.EVERYTHING else _NO_SIZE,
             create_method=self._create,
         )
 
-    def result(self, ending: Ending, seconds: float, hops: int) -> AnyResult | None:
-        """None if this process came too late to take part."""
+    def result(self, ending: Ending | None, seconds: float, hops: int) -> AnyResult | None:
+        """With the coordinator's `ending`, or else the agents' own. None if this process came too late to take part."""
         if not (self._owner and self._owner.is_settled):
             return None
         file, progress = self._file, self._owner.progress
+        ending = ending or progress.ending
+        assert ending
         outcome = Outcome(ending, progress.round, seconds, progress.history, {}, {}, {}, hops, progress.reason)
         summary = summarise(outcome, file.part.name, file.method, self._owner.options.tolerance)
         return self._owner.result(summary, file.units)
 
     def _create(self, seat: Seat, options: Options) -> Owner:
-        method = self._plain.create_method(seat, options)
-        self._owner = owner_of(self._file.part, method, seat, options, self._file.disclose)
+        create = partial(create_method, seat=seat, options=options)
+        instructions = Instructions(self._file.disclose, create, self._with_states, self._on_settled)
+        self._owner = owner_of(self._file.part, seat, options, instructions)
         return self._owner
+
+    def _with_states(self, states: Mapping[str, State]) -> DevicePart | None:
+        """Under a timetable, a microgrid that cannot keep its limits says so itself, so that it can be left out."""
+        part = self._file.started_from(states)
+        if self._file.timetable:
+            require_solvable(part or self._file.part)
+        return part

@@ -1,7 +1,8 @@
 """The public file, which is all that a coordinator is given: names, graphs, public keys and public terms."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,15 @@ from agentnet.files.graph_tables import graph_document, read_graph, read_roster
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.scenario_file import read_market, read_units
 from agentnet.files.tables import MAX_AGENTS, Table, read_toml
+from agentnet.files.timetable_table import read_timetable
+from agentnet.files.timetable_values import MarketReader
 from agentnet.files.values import ValueReader
 from agentnet.methods.table import METHODS, choose_method
 from agentnet.model.any_result import AnyResult
 from agentnet.model.general.setting import GeneralSetting
-from agentnet.model.ledger import Outcome
+from agentnet.model.ledger import Outcome, Series
 from agentnet.model.microgrid.setting import MicrogridSetting
+from agentnet.model.microgrid.timetable import Timetable
 from agentnet.model.network.roster import Cluster, Roster
 from agentnet.model.options import Options
 from agentnet.model.problem import Setting
@@ -31,6 +35,7 @@ from agentnet.runtime.transport.addresses import Address
 from agentnet.runtime.transport.uplink import Contact
 
 FORMAT = 1
+NOTHING_ANNOUNCED: Series = {}
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class CoordinatorEntry:
 
 @dataclass(frozen=True)
 class PublicGame:
+    """Under a `timetable`, the setting is one run's, and `announced` has the market's series that come from files."""
+
     name: str
     method: str
     coordinator: CoordinatorEntry
@@ -63,11 +70,16 @@ class PublicGame:
     agent_keys: dict[str, str]
     monitor_keys: dict[str, str]
     names_method: bool = True
+    timetable: Timetable | None = None
+    announced: Series = field(default_factory=dict)
+
+    def without(self, clusters: Collection[str]) -> "PublicGame":
+        return replace(self, roster=self.roster.without(clusters))
 
     def charter(self, options: Options, patience: float, is_secure: bool) -> Charter:
         if is_secure and (keyless := [name for name in self.roster.agents if name not in self.agent_keys]):
             raise InputError(f"the public file has no public_key for {listed(keyless)}. Add it, or use --insecure.")
-        terms = shared_digests(self.setting.terms(), self.method)
+        terms = shared_digests(self.setting.terms() | (self.timetable.terms() if self.timetable else {}), self.method)
         return Charter(
             RunInfo(self.name, self.roster, options, self.setting),
             terms,
@@ -117,7 +129,8 @@ def read_address(table: Table, key: str, default_port: int, default: str | None 
         return Address("", 0)
 
 
-def load_public_game(path: Path) -> PublicGame:
+def load_public_game(path: Path, start: int | None = None, announced: Series | None = NOTHING_ANNOUNCED) -> PublicGame:
+    """Under a timetable, for the run with this `start` or else the next. With `announced` None, files are read."""
     top = Table(read_toml(path), str(path))
     top.require_format(FORMAT)
     if "coordinator" not in top.content or "agent" in top.content:
@@ -126,9 +139,9 @@ def load_public_game(path: Path) -> PublicGame:
     coordinator, what = read_coordinator(top), "cluster" if "cluster" in top.content else "microgrid"
     tables = top.named_tables(what, what)
     setting: Setting
+    timetable, from_files = None, NOTHING_ANNOUNCED
     if what == "microgrid":
-        horizon = read_horizon(top)
-        setting = MicrogridSetting(horizon, read_market(top, ValueReader(path.parent, horizon)), read_units(top))
+        setting, timetable, from_files = _read_terms(top, path.parent, start, announced)
         layout = tuple((table.name(), 0) for table in tables)
     else:
         setting = GeneralSetting(layout := read_layout(top, tables))
@@ -150,7 +163,21 @@ def load_public_game(path: Path) -> PublicGame:
     top.refuse_unknown_keys()
     top.raise_problems()
     chosen = choose_method(setting, setting.features(), method)
-    return PublicGame(name, chosen, coordinator, setting, roster, agent_keys, monitor_keys, bool(method))
+    return PublicGame(
+        name, chosen, coordinator, setting, roster, agent_keys, monitor_keys, bool(method), timetable, from_files
+    )
+
+
+def _read_terms(
+    top: Table, folder: Path, start: int | None, announced: Series | None
+) -> tuple[MicrogridSetting, Timetable | None, Series]:
+    if top.get("timetable") is None:
+        horizon = read_horizon(top)
+        return MicrogridSetting(horizon, read_market(top, ValueReader(folder, horizon)), read_units(top)), None, {}
+    timetable, horizon = read_timetable(top, start)
+    market = read_market(top, values := MarketReader(folder, horizon, timetable, announced))
+    from_files = {key: getattr(market, key) for key in values.keys_from_files}
+    return MicrogridSetting(horizon, market, read_units(top)), timetable, from_files
 
 
 def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:

@@ -82,6 +82,20 @@ def read_date(table: Table) -> dt.date | None:
     return None
 
 
+def read_clock_time(table: Table, key: str) -> dt.time:
+    written = table.get(key)
+    hour, _, rest = str(written).strip().partition(":")
+    try:
+        time = dt.time.fromisoformat(f"{'00' if hour == '24' else hour:0>2}:{rest}")
+        if not time.tzinfo:
+            return time
+    except ValueError:
+        pass
+    found = "is missing" if written is None else f'= "{str(written)[:20]}" is no time of day'
+    table.complain(f'{key} {found}. Write it like {key} = "17:30", by the horizon\'s clock.')
+    return dt.time()
+
+
 def _sure_date(day: Day | None) -> dt.date | None:
     """None if there is no such date, or if its day and month could be swapped."""
     if day:

@@ -26,7 +26,11 @@ METER = "meter"
 
 
 class MicrogridReader:
-    """With `owner`, only that device has a cost. A `previous` result gives the state to start from."""
+    """With `owner`, only that device has a cost. A `previous` result gives the state to start from.
+
+    For an `owner`, only its own device gets that state, no band is eased yet, and `written` is the microgrid
+    without any state.
+    """
 
     def __init__(
         self, values: ValueReader, previous: Previous | None, names: Collection[str], owner: str | None = None
@@ -42,14 +46,20 @@ class MicrogridReader:
             raise InputError(f"{table.place}: brings the devices past the limit of {MAX_AGENTS}. Merge similar ones.")
 
         costs: dict[str, Coefficients] = {} if entries else {METER: {}}
-        devices = tuple(self._device(KINDS[kind], entry, name, costs) for kind, entry in entries) or (Meter(METER),)
+        written = tuple(self._device(KINDS[kind], entry, name, costs) for kind, entry in entries) or (Meter(METER),)
+        devices = tuple(self._with_carried_state(device, name) for device in written)
+        for device, (_, entry) in zip(devices, entries, strict=False):
+            for contradiction in device.contradictions(self._values.horizon):
+                entry.complain(contradiction)
+            entry.refuse_unknown_keys()
+        self.written = Microgrid(name, devices=written, **terms)
         self._credit_trips(table, name)
         table.refuse_repeats("device", (device.name for device in devices))
-        grid = self._with_carried_peak(Microgrid(name, devices=devices, **terms), table)
+        grid = self._with_carried_peak(replace(self.written, devices=devices), table)
         for contradiction in grid.contradictions(self._values.horizon):
             table.complain(contradiction)
-        is_sound = len(table.problems) == problems_before
-        return with_stores_eased(grid, self._values.horizon) if is_sound else grid, costs
+        is_final = len(table.problems) == problems_before and not self._owner
+        return with_stores_eased(grid, self._values.horizon) if is_final else grid, costs
 
     def _entries(self, table: Table, name: str) -> list[tuple[str, Table]]:
         """In one order, wherever they were written."""
@@ -76,7 +86,7 @@ class MicrogridReader:
         agent = f"{microgrid}/{name}"
         if "cost_points" in entry.content and self._owner in (None, name):
             entry.content = {"b": 0.0, **entry.content}
-        device = self._with_carried_state(kind(name, **self._values.read(entry, kind.LIMIT_KEYS, agent)), microgrid)
+        device = kind(name, **self._values.read(entry, kind.LIMIT_KEYS, agent))
         if self._owner in (None, name):
             given = self._values.read(entry, kind.COST_KEYS, agent)
             costs[name] = {key: value for key, value in given.items() if value is not None}
@@ -85,13 +95,10 @@ class MicrogridReader:
         if isinstance(device, Store) and "final_value" in costs.get(name, {}) and device.final_energy is None:
             # The end is free. That is said as a limit, since the microgrid's other agents do not know the value.
             device = replace(device, final_tolerance=2 * device.capacity)
-        for contradiction in device.contradictions(self._values.horizon):
-            entry.complain(contradiction)
-        entry.refuse_unknown_keys()
         return device
 
     def _with_carried_state(self, device: Device, microgrid: str) -> Device:
-        if not self._previous or not (key := device.carried_key()):
+        if not self._previous or self._owner not in (None, device.name) or not (key := device.carried_key()):
             return device
         earlier = self._previous.device(microgrid, device.name, device.kind())
         if earlier and (value := self._previous.state(earlier, key)) is not None:

@@ -61,6 +61,14 @@ class Previous:
         levels = np.concatenate([[device.initial_energy or 0.0], device.energy])
         return float(np.interp(self.passed, np.arange(len(levels)), levels))
 
+    def energy_since(self, device: DeviceResult, dawn: dt.datetime) -> float:
+        """What a load has drawn, or a generator has given, on the day that began then."""
+        earlier = self.result.horizon
+        first = round(earlier.hours_until(dawn) / earlier.hours, 6)
+        shares = np.diff(np.arange(earlier.slots + 1.0).clip(min(first, self.passed), self.passed))
+        before = (device.energy_so_far or 0.0) if first < 0 else 0.0
+        return before + earlier.hours * abs(float(np.dot(shares, device.power)))
+
     def peak(self, microgrid: str) -> float | None:
         grid = self.result.microgrids.get(microgrid)
         if grid is None or grid.peak is None:

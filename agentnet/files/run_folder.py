@@ -14,6 +14,7 @@ from agentnet.errors import InputError, RunError
 from agentnet.files.atomic import write_atomically
 from agentnet.files.result_files import RESULT_FILE
 
+RUNS_FOLDER = "runs"
 _STATE_FORMAT = 1
 _REMOTE = "on-hosts"
 
@@ -73,6 +74,11 @@ class RunFolder:
     @property
     def has_checkpoints(self) -> bool:
         return any(self.state.glob("*/*.checkpoint")) or (self.state / _REMOTE).exists()
+
+    @property
+    def is_standing(self) -> bool:
+        """Whether it holds a timetable's runs."""
+        return (self.path / RUNS_FOLDER).is_dir()
 
     def note_remote_checkpoints(self) -> None:
         (self.state / _REMOTE).mkdir(exist_ok=True)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from agentnet.files.horizon_table import read_clock_time
 from agentnet.files.tables import Table
 from agentnet.files.values import Slots, ValueReader
 from agentnet.model.arrays import Vector
@@ -34,7 +35,7 @@ def as_battery(table: Table, values: ValueReader, microgrid: str) -> Table | Non
     """None if its keys are wrong."""
     problems_before, horizon = len(table.problems), values.horizon
     own = values.read(table, KEYS, f"{microgrid}/{table.content.get('name')}")
-    leaves, returns, days = _clock_time(table, "leaves"), _clock_time(table, "returns"), _days(table, horizon)
+    leaves, returns, days = read_clock_time(table, "leaves"), read_clock_time(table, "returns"), _days(table, horizon)
     battery = {key: value for key in _AS_FOR_A_BATTERY if (value := table.get(key)) is not None}
     table.refuse_unknown_keys()
     ready = max(own["ready_energy"] or 0.0, own["min_energy"] + own["trip_energy"])
@@ -96,20 +97,6 @@ def _needed_at_end(
     back, leaves = max([now, *(end for _, end in under_way)]), min(start for start, _ in trips if start >= now)
     charging = max(0.0, math.floor((leaves - now) / hours + 1e-9) * hours - (back - now))
     return left + max(own["min_energy"], ready - rate * charging)
-
-
-def _clock_time(table: Table, key: str) -> dt.time:
-    written = table.get(key)
-    hour, _, rest = str(written).strip().partition(":")
-    try:
-        time = dt.time.fromisoformat(f"{'00' if hour == '24' else hour:0>2}:{rest}")
-        if not time.tzinfo:
-            return time
-    except ValueError:
-        pass
-    found = "is missing" if written is None else f'= "{str(written)[:20]}" is no time of day'
-    table.complain(f'{key} {found}. Write it like {key} = "17:30", by the horizon\'s clock.')
-    return dt.time()
 
 
 def _days(table: Table, horizon: Horizon) -> set[int]:

@@ -98,13 +98,7 @@ class _SpanSeries(ValueReader):
     def __init__(self, folder: Path, span: Horizon, own: Horizon) -> None:
         super().__init__(folder, span)
         self._known: dict[str, tuple[list[float], str]] = {}
-        day_slots, begins = round(24 / own.hours), dt.datetime.combine(dt.date.min, own.time_of_day)
-        clocks = (span.clock(slot * span.hours) for slot in range(span.slots))
-        since = (dt.datetime.combine(dt.date.min, clock.time()) - begins for clock in clocks if clock)
-        self._slot_of_day = [
-            int(passed / dt.timedelta(hours=own.hours) + 1e-9 + day_slots) % day_slots for passed in since
-        ]
-        self._day_slots = day_slots
+        self._slot_of_day = span.slots_of_day(own.time_of_day)
 
     def from_file(self, table: Table, key: Key, content: dict[str, Any]) -> tuple[list[float], str]:
         name = json.dumps([key.unit, content], default=str)
@@ -116,7 +110,7 @@ class _SpanSeries(ValueReader):
         """A list is the whole span's or, if it is one day's, comes again each day by the clock."""
         if len(given) == self.horizon.slots:
             return given[slots]
-        return [given[slot] for slot in self._slot_of_day[slots]] if len(given) == self._day_slots else None
+        return [given[slot] for slot in self._slot_of_day[slots]] if len(given) == self.horizon.slots_in_a_day else None
 
 
 class _WindowReader(ValueReader):

@@ -19,7 +19,7 @@ class Watcher:
     def __init__(self, contact: Contact) -> None:
         self._context = new_context()
         self.uplink = Uplink(self._context, contact)
-        self._asked_at = 0.0
+        self._asked_at, self._serial = 0.0, 0
         self._info: RunInfo | None = None
 
     def __enter__(self) -> Self:
@@ -41,7 +41,8 @@ class Watcher:
                 snapshot: Snapshot = codec.unpack(frame, Snapshot)
             except codec.MalformedError as error:
                 raise RunError(f"the coordinator's answer is no snapshot: {error}. Run the same release.") from None
-            self._info = snapshot.info or self._info
+            self._info = snapshot.info or (self._info if snapshot.serial == self._serial else None)
+            self._serial = snapshot.serial
             if self._info and len(snapshot.agents) == self._info.roster.graph.size:
                 newest = replace(snapshot, info=self._info)
         return newest

@@ -27,7 +27,7 @@ class MonitorOutput:
         )
         self._printed_at = -math.inf
         self._printed_state: object = None
-        self._last_sample_round = -1
+        self._serial, self._last_sample_round = 0, -1
 
     def __enter__(self) -> Self:
         if self._live:
@@ -46,7 +46,7 @@ class MonitorOutput:
                 screen(reading, snapshot.history, setting.energy_unit if setting else "", self._console), refresh=True
             )
             return
-        state = reading.status, reading.lost, reading.slow, reading.restarted
+        state = reading.notice, reading.status, reading.lost, reading.slow, reading.restarted
         if state == self._printed_state and time.monotonic() - self._printed_at < _LINE_EVERY:
             return
         if self._as_json:
@@ -58,6 +58,8 @@ class MonitorOutput:
 
     def _new_samples(self, snapshot: Snapshot) -> list[dict[str, object]]:
         """A coordinator's history lags by a heartbeat, so the first snapshot may not have all that came before it."""
+        if snapshot.serial != self._serial:
+            self._serial, self._last_sample_round = snapshot.serial, -1
         samples = [sample for sample in snapshot.history if sample.round > self._last_sample_round]
         if samples:
             self._last_sample_round = samples[-1].round

@@ -41,9 +41,14 @@ class Reading(Struct, frozen=True):
     restarted: list[str]
     waiting: dict[str, list[str]]
     failure: str | None
+    notice: str = ""
 
     @property
     def headline(self) -> str:
+        return f"{self.notice}: {self._progress}" if self.notice else self._progress
+
+    @property
+    def _progress(self) -> str:
         agents = sum(len(cluster.agents) for cluster in self.clusters)
         if self.status == "joining":
             return f"{agents - len(self.absent)} of {agents} agents have joined"
@@ -111,6 +116,7 @@ class Reader:
             restarted=restarted,
             waiting={name: sorted(agents[name].waiting_for, key=waits_too) for *_, name in waiting},
             failure=snapshot.failure,
+            notice=snapshot.notice,
         )
 
     def _rate(self, snapshot: Snapshot) -> float:

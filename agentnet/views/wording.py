@@ -128,7 +128,7 @@ def remarks(result: AnyResult) -> list[str]:
 
 @remarks.register
 def _(result: Result) -> list[str]:
-    grids, lines = result.microgrids, [*_extent(result), *_assurance(result)]
+    grids, lines = result.microgrids, [*_absences(result), *_extent(result), *_assurance(result)]
     for word, prices in (("import", result.congestion_price), ("export", -result.congestion_price)):
         if congested := [str(slot + 1) for slot in np.flatnonzero(prices > 0)]:
             highest = f"{amount(prices.max())} {result.units.price}".strip()
@@ -144,6 +144,14 @@ def _(result: Result) -> list[str]:
                     "losing energy pays there, or the surplus has nowhere else to go. To forbid it, set one_way = true."
                 )
     return lines
+
+
+def _absences(result: Result) -> list[str]:
+    if not result.left_out:
+        return []
+    return [
+        f"Left out of this run: {listed(list(result.left_out))}. What they buy or sell is in no price and no total."
+    ]
 
 
 def _extent(result: Result) -> list[str]:

@@ -2,14 +2,17 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from tests.support import cases
 from tests.support.commands import DEADLINE, wait_until
 from tests.support.network import AGENTNET, require
+from tests.support.standing_market import DEVICES, StandingMarket
 
 NODES = ("beta", "gamma")
 
@@ -68,3 +71,28 @@ def test_the_systemd_units_verify(unit):
     words = ["systemd-analyze", "verify", "--recursive-errors=no", cases.ROOT / "launch/systemd" / unit]
     verified = subprocess.run(words, capture_output=True, text=True, timeout=DEADLINE)
     assert verified.returncode == 0, verified.stderr
+
+
+@pytest.mark.slow
+def test_the_units_commands_run_the_service_from_files_that_lie_beside_each_other(shell):
+    """With the specifiers filled in as systemd would, since none is running here."""
+    market = StandingMarket(shell, 10)
+    market.start(*DEVICES.keys() - {"east/gas"})
+    shell.environment["PATH"] = f"{Path(AGENTNET).parent}{os.pathsep}{os.environ['PATH']}"
+    for name, unit in (("coordinator", "agentnet-coordinator.service"), ("east/gas", "agentnet-agent@.service")):
+        text, places = (cases.ROOT / "launch/systemd" / unit).read_text(), market.folder(name)
+        for specifier, value in {
+            "/etc/agentnet": places,
+            "%i": "agent",
+            "%d": places / "run",
+            "%S": places / "lib",
+        }.items():
+            text = text.replace(specifier, str(value))
+        keys = dict(line.split("=", 1) for line in text.splitlines() if re.match(r"\w+=", line))
+        credential, source = keys["LoadCredential"].split(":")
+        for folder in (places / "run", Path(keys["WorkingDirectory"])):
+            folder.mkdir(parents=True)
+        Path(source).rename(places / "run" / credential)
+        command = shell.spawn(*keys["ExecStart"].replace("$OPTIONS", "").split(), cwd=keys["WorkingDirectory"])
+    runs = places / "lib/agentnet-agent-agent/results/agent/runs"
+    command.wait_for(lambda: len(list(runs.glob("*Z/schedule.csv"))) >= 2, "two schedules")

@@ -17,7 +17,8 @@ from agentnet.runtime.in_process import run_in_process
 from tests.support import cases, docs
 from tests.support.commands import free_address
 from tests.support.judge import judge
-from tests.support.owners import AGENTS, Parties, stem
+from tests.support.network import DESK, HOSTS
+from tests.support.owners import AGENTS, Parties, joined, stem
 from tests.support.site_games import site_game
 
 TIMING = {"life", "sequence", "echo", "ticket", "address", "epoch", "seconds", "checkpoints", "round", "steps"}
@@ -31,15 +32,6 @@ def firms(order=(0, 1, 2)):
         for name, (demand, a, b) in zip("xyz", (data[n] for n in order), strict=True)
     ]
     return {"horizon": {"slots": 3}, "market": {"slope": 0.02, "base_price": [4, 9, 5]}, "microgrid": grids}
-
-
-def joined(owners):
-    """The owners' results as one."""
-    grids = {}
-    for result in owners:
-        ((name, grid),) = result["microgrids"].items()
-        grids[name] = grid | {"devices": grids.get(name, grid)["devices"] | grid["devices"]}
-    return owners[0] | {"microgrids": grids}
 
 
 def played(document, levels, method="newton", **options):
@@ -86,7 +78,6 @@ def test_the_gate_holds_among_the_agents_and_names_the_microgrid_only_to_its_own
 def split_run(shell, document, folder, *options):
     path = cases.write(shell.folder, document)
     shell.run("split", path, "--out", folder, "--coordinator", free_address(), *options)
-    shell.environment["TAP"] = str(shell.folder / f"{folder}.tap")
     commands = [shell.start("coordinator", f"{folder}/public.toml", "--out", f"{folder}/out")]
     files = sorted(shell.folder.glob(f"{folder}/agents/*.toml"))
     commands += [shell.start("agent", file, "--out", f"{folder}/{file.stem}") for file in files]
@@ -106,17 +97,43 @@ def heard(path):
     return {(name, key, value) for name, key, value in found if name or key != "history"}
 
 
-@pytest.mark.slow
+def run_on_three_hosts(network, document, folder, level):
+    """Each firm has only its own two files. The operator and a monitor share the desk."""
+    shell, desk = network.shell, network.folder(DESK)
+    cases.write(desk, document)
+    network.agentnet(
+        DESK, "split", "scenario.toml", "--out", folder, "--coordinator", DESK, "--disclose", level
+    ).finish()
+    shell.environment["TAP"] = str(shell.folder / f"{folder}.tap")
+    commands = [network.agentnet(DESK, "coordinator", f"{folder}/public.toml", "--out", f"{folder}/out")]
+    commands.append(monitor := network.agentnet(DESK, "monitor", f"{folder}/public.toml", "--json"))
+    monitor.wait_for(lambda: "joining" in monitor.stdout, "the monitor to be answered")
+    for host, file in zip(HOSTS, sorted(desk.glob(f"{folder}/agents/*.toml")), strict=True):
+        for own in (file, file.with_suffix(".key")):
+            own.rename(network.folder(host) / own.name)
+        commands.append(network.agentnet(host, "agent", file.name, "--out", folder))
+    for command in commands:
+        command.finish()
+    return [json.loads((network.folder(host) / folder / "result.json").read_bytes()) for host in HOSTS]
+
+
 @pytest.mark.parametrize("level", ["totals", "import"])
-def test_only_at_totals_is_all_that_the_operator_hears_the_same_when_two_owners_swap(shell, sabotage, level):
+def test_only_at_totals_is_all_that_the_operator_hears_the_same_when_two_owners_swap(shell, network, level):
     for folder, order in (("one", (0, 1, 2)), ("other", (0, 2, 1))):
-        assert judge(firms(order), joined(split_run(shell, firms(order), folder, "--disclose", level))).is_right
+        owners = run_on_three_hosts(network, firms(order), folder, level)
+        assert [list(own["microgrids"]) for own in owners] == [["x"], ["y"], ["z"]]
+        assert judge(firms(order), joined(owners)).is_right
     one, other = (heard(shell.folder / f"{folder}.tap") for folder in ("one", "other"))
     assert {"report", "history", "clusters"} <= {key for _, key, _ in one}
     assert (one == other) == (level == "totals")
-    assert (shell.result("one/out")["microgrids"], shell.result("one/out")["status"]) == ({}, "converged")
-    assert "The market" in (shell.folder / "one/out/report.html").read_text(encoding="utf-8")
-    assert {path.name for path in shell.folder.glob("one/1-*/*")} >= {"result.json", "schedule.csv", "report.html"}
+    market = shell.result(out := network.folder(DESK) / "one/out")
+    assert (market["microgrids"], market["status"]) == ({}, "converged")
+    assert "The market" in (out / "report.html").read_text(encoding="utf-8")
+    assert {path.name for path in network.folder("beta").glob("one/*")} >= {
+        "result.json",
+        "schedule.csv",
+        "report.html",
+    }
 
 
 @pytest.mark.slow
@@ -158,7 +175,7 @@ def test_a_method_without_masks_is_refused(shell):
 def test_the_guide_leads_an_operator_and_an_owner_to_a_schedule(shell):
     (starting, checking, playing), (opening, reviewing, serving) = (
         [line.split("#")[0].split()[1:] for line in block.splitlines() if line.startswith("agentnet")]
-        for block in docs.blocks("owners.md", "sh")
+        for block in docs.blocks("owners.md", "sh")[:2]
     )
     shell.run(*opening[:-1], free_address())
     key = shell.run(*starting).stdout.strip()

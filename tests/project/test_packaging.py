@@ -3,7 +3,9 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 
+import openpyxl
 import pytest
 
 from tests.support import cases
@@ -46,3 +48,25 @@ def test_it_runs_a_bundled_scenario_outside_the_checkout(shell, environment, sou
     shutil.rmtree(copy)
     shell.spawn(environment / "agentnet", "run", "small", "--out", "out").finish()
     cases.assert_solves(shell.result(), "small")
+
+
+@pytest.mark.timeout(900)
+def test_the_lean_install_lacks_only_charts_and_workbooks(shell, environment):
+    plain, lean = (
+        tomllib.loads((cases.ROOT / folder / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+        for folder in (".", "launch/lean")
+    )
+    assert lean["dependencies"] == [
+        line for line in plain["dependencies"] if not line.startswith(("plotly", "openpyxl"))
+    ]
+    call(environment / "pip", "uninstall", "--quiet", "--yes", "agentnet", "plotly", "openpyxl")
+    call(environment / "pip", "install", "--quiet", "--no-compile", cases.ROOT / "launch/lean")
+    for module in ("plotly", "openpyxl"):
+        shell.spawn(environment / "python", "-c", f"import {module}").finish(1)
+    shell.spawn(environment / "agentnet", "run", "small", "--out", "out").finish()
+    cases.assert_solves(shell.result(), "small")
+    assert "install plotly" in (shell.folder / "out/report.html").read_text(encoding="utf-8")
+    openpyxl.Workbook().save(shell.folder / "load.xlsx")
+    document = {"horizon": {"slots": 1}, "microgrid": [{"name": "home", "demand": {"file": "load.xlsx"}}]}
+    refusal = shell.spawn(environment / "agentnet", "check", cases.write(shell.folder, document)).finish(2)
+    assert "needs openpyxl" in refusal.stderr

@@ -58,3 +58,12 @@ class Parties(Owners):
 
     def start_all(self, *options):
         return {name: self.start(name, *options) for name in ("coordinator", *AGENTS)}
+
+
+def joined(owners):
+    """The owners' results as one."""
+    grids = {}
+    for result in owners:
+        ((name, grid),) = result["microgrids"].items()
+        grids[name] = grid | {"devices": grids.get(name, grid)["devices"] | grid["devices"]}
+    return owners[0] | {"microgrids": grids}

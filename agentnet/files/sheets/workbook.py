@@ -13,7 +13,10 @@ MAX_UNPACKED_BYTES = 512 * 2**20
 
 
 def worksheet_rows(content: bytes, path: Path, sheet_name: str) -> Iterator[tuple[int, list[str]]]:
-    import openpyxl  # slow to import, and seldom needed
+    try:
+        import openpyxl  # slow to import, and seldom needed
+    except ImportError:
+        raise InputError(f"{path}: is a workbook, which needs openpyxl. Install that, or save it as CSV.") from None
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -15,7 +15,6 @@ from agentnet.model.microgrid.result import COST_OF
 from agentnet.model.microgrid.scenario import DevicePart
 from agentnet.model.network.roster import Seat
 
-_IN_CLUSTER = ("import", "unserved", "surplus", "internal_price", "free_to_curtail")
 _IN_WORLD = ("import", "congestion_price")
 _FIGURES = (
     *Evidence._fields,
@@ -42,8 +41,8 @@ class _Step(IntEnum):
 
 
 def longest_payload(part: DevicePart) -> int:
-    rows = len(part.microgrid.feasible_set(part.horizon).row_lower)  # a method may share a multiplier for each
-    return Format(figures=len(_IN_CLUSTER) * part.horizon.slots + rows + len(_FIGURES)).length
+    """A few series for the microgrid, and from some methods a multiplier for each row of each device."""
+    return Format(figures=part.horizon.slots * (8 + 2 * len(part.members)) + len(_FIGURES)).length
 
 
 class Books:

@@ -1,21 +1,21 @@
 """A method as an owner plays it: it keeps its own result, and lets out only what the owner discloses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import singledispatch
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from agentnet.methods.agreement.progress import Progress
 from agentnet.methods.base import Method, Talk
-from agentnet.methods.settlement import among_agents
+from agentnet.methods.settlement import among_agents, handover
 from agentnet.model.any_result import AnyResult
 from agentnet.model.disclosure import Disclosure
 from agentnet.model.gate import finding
 from agentnet.model.general.result import own_game_result
 from agentnet.model.ledger import Contribution, Ending, Figures, Series, Totals
 from agentnet.model.microgrid.assembly import gate_checks, grid_result, own_result
-from agentnet.model.microgrid.scenario import DevicePart
+from agentnet.model.microgrid.scenario import DevicePart, State
 from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Seat
 from agentnet.model.options import Options
@@ -25,11 +25,21 @@ from agentnet.model.result import RunSummary
 _UNNAMED_FAILURE = "A microgrid's answer is not within the tolerance. Its own agents are told why."
 
 
+class Instructions(NamedTuple):
+    """`with_states` gives its part once its microgrid's states are known, if they change it."""
+
+    level: Disclosure
+    create_method: Callable[[Part], Method]
+    with_states: Callable[[Mapping[str, State]], DevicePart | None]
+    on_settled: Callable[[], None]
+
+
 class Owner:
     """Of a general game, in which the coordinator makes the closing sums and so has everything."""
 
-    def __init__(self, method: Method, seat: Seat, options: Options) -> None:
-        self._method, self._seat, self.options = method, seat, options
+    def __init__(self, part: Part, seat: Seat, options: Options, instructions: Instructions) -> None:
+        self._method = method = instructions.create_method(part)
+        self._seat, self.options, self._instructions = seat, options, instructions
         self.checkpoint_interval, self.longest_payload = method.checkpoint_interval, method.longest_payload
         self._totals: Totals | None = None
 
@@ -72,14 +82,23 @@ class Owner:
 
 
 class DeviceOwner(Owner):
-    """After the last round, the agents settle and pass the gate among themselves."""
+    """Before the first round the agents share their states. After the last, they settle and pass the gate."""
 
-    def __init__(self, part: DevicePart, method: Method, seat: Seat, options: Options, level: Disclosure) -> None:
-        super().__init__(method, seat, options)
-        self._part, self._level, self._is_open = part, level, False
-        self.longest_payload = max(method.longest_payload, among_agents.longest_payload(part))
+    def __init__(self, part: DevicePart, seat: Seat, options: Options, instructions: Instructions) -> None:
+        super().__init__(part, seat, options, instructions)
+        self._own_part = self._part = part
+        self._level, self._is_open = instructions.level, False
+        self.longest_payload = max(
+            self.longest_payload, among_agents.longest_payload(part), handover.longest_payload(part)
+        )
 
     def open(self, secrets: Mapping[str, bytes]) -> Talk[None]:
+        changed = self._instructions.with_states((yield from handover.states_of_all(self._own_part, self._seat)))
+        if changed or self._part is not self._own_part:
+            self._part, state = changed or self._own_part, self._method.state if self.progress.round else None
+            self._method = self._instructions.create_method(self._part)
+            if state:
+                self._method.restore(state)
         self._books = among_agents.Books(self._part, self._seat, secrets)
         yield from self._method.open(secrets)
         self._is_open = True
@@ -102,6 +121,7 @@ class DeviceOwner(Owner):
         return Contribution({}, {"import": self._grid.imports} if is_importer else {}, world)
 
     def settle(self, totals: Totals) -> Figures:
+        self._instructions.on_settled()
         return self._figures if self._level is Disclosure.EVERYTHING else {}
 
     def result(self, summary: RunSummary, units: Units) -> AnyResult:
@@ -116,7 +136,12 @@ class DeviceOwner(Owner):
         self._figures, squared_power = self._method.settle(totals), float(own.own["power"] @ own.own["power"])
         figures = yield from self._books.figures(self._figures | {"squared_power": squared_power}, totals)
         shares = {part.device_name: (own, self._figures)}
-        self._grid, self._finding = grid_result(totals.cluster, figures, shares, part.microgrid.demand), ""
+        grid, used = (
+            grid_result(totals.cluster, figures, shares, part.microgrid.demand),
+            part.state().get("energy_so_far"),
+        )
+        devices = {name: replace(device, energy_so_far=used) for name, device in grid.devices.items()}
+        self._grid, self._finding = replace(grid, devices=devices), ""
         if progress.ending in (Ending.CONVERGED, Ending.INACCURATE):
             checks = gate_checks(self._grid, figures, max(0.0, figures["squared_power"] - squared_power))
             self._finding = finding({part.microgrid.name: checks}, self.options.tolerance)
@@ -126,8 +151,8 @@ class DeviceOwner(Owner):
 
 
 @singledispatch
-def owner_of(part: Part, method: Method, seat: Seat, options: Options, level: Disclosure) -> Owner:
-    return Owner(method, seat, options)
+def owner_of(part: Part, seat: Seat, options: Options, instructions: Instructions) -> Owner:
+    return Owner(part, seat, options, instructions)
 
 
 owner_of.register(DevicePart, DeviceOwner)

@@ -114,4 +114,6 @@ def _result(
 
 def _device(contribution: Contribution, figures: Figures) -> DeviceResult:
     cost, initial_energy = figures[f"{COST_OF}devices"], figures.get("initial_energy")
-    return DeviceResult(contribution.label, **contribution.own, cost=cost, initial_energy=initial_energy)
+    return DeviceResult(
+        contribution.label, **contribution.own, cost=cost, initial_energy=initial_energy, energy_so_far=None
+    )

@@ -19,7 +19,7 @@ class Period(NamedTuple):
 class Horizon(Struct, frozen=True, omit_defaults=True):
     """It starts at the midnight of a `date`, or at a `start`, in `timezone` or on a clock that never changes.
 
-    Only a roll has `periods`: its horizon looks ahead into days that have budgets of their own.
+    Only a roll and a timetable have `periods`: their horizons look ahead into days that have budgets of their own.
     """
 
     slots: int
@@ -33,6 +33,10 @@ class Horizon(Struct, frozen=True, omit_defaults=True):
     def hours(self) -> float:
         """The length of one slot."""
         return self.slot_minutes / 60
+
+    @property
+    def slots_in_a_day(self) -> int:
+        return max(1, round(24 / self.hours))
 
     @property
     def day(self) -> dt.date | None:
@@ -65,6 +69,13 @@ class Horizon(Struct, frozen=True, omit_defaults=True):
         if begins.tzinfo:
             return self.hours_until(moment.replace(tzinfo=begins.tzinfo))
         return (moment.replace(tzinfo=None) - begins) / dt.timedelta(hours=1)
+
+    def slots_of_day(self, day_starts: dt.time) -> list[int]:
+        """For each slot, its place by the clock in a list of one day's values."""
+        begins, count = dt.datetime.combine(dt.date.min, day_starts), self.slots_in_a_day
+        clocks = (self.clock(slot * self.hours) for slot in range(self.slots))
+        since = (dt.datetime.combine(dt.date.min, clock.time()) - begins for clock in clocks if clock)
+        return [int(passed / dt.timedelta(hours=self.hours) + 1e-9 + count) % count for passed in since]
 
     def slot_name(self, slot: int) -> str:
         """A slot's index as people count, with its clock time if that is known."""

@@ -22,6 +22,7 @@ class DeviceResult(Struct, frozen=True, omit_defaults=True):
     discharge: Vector | None = None
     cost: float | None = None
     initial_energy: float | None = None
+    energy_so_far: float | None = None
 
     def schedule(self) -> dict[str, Vector]:
         return {key: value for key, value in asdict(self).items() if isinstance(value, np.ndarray)}
@@ -60,6 +61,7 @@ class Result(RunSummary, frozen=True, kw_only=True):
     """A microgrid game's result, with the fields of result.json. A microgrid's "import" is `imports` here.
 
     One that lacks some microgrid has the `total_import`, and the `disclosed_imports` of those that give only that.
+    Microgrids that were absent from a timetable's run are `left_out`.
     """
 
     KIND: ClassVar[str] = "microgrid"
@@ -73,6 +75,7 @@ class Result(RunSummary, frozen=True, kw_only=True):
     behaviour: str = "nash"
     total_import: Vector | None = None
     disclosed_imports: dict[str, Vector] = field(default_factory=dict)
+    left_out: tuple[str, ...] = ()
 
     def strategy(self) -> Vector:
         """Each microgrid's import and then its agents' powers, as one vector. A lone meter's power is zero."""

@@ -1,7 +1,7 @@
 """A whole microgrid game, and the part of it that one agent holds."""
 
 from collections.abc import Iterable
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from msgspec import Struct
@@ -19,6 +19,12 @@ from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Roster
 from agentnet.model.polyhedron import Polyhedron
 from agentnet.model.programme import Programme
+
+State: TypeAlias = dict[str, float]
+"""What a device starts from, by its own keys, and what it knows of its microgrid's `PEAK`."""
+
+PEAK = "peak_so_far"
+STATE_KEYS = ("initial_energy", "initial_power", "energy_so_far", PEAK)
 
 
 class DevicePart(Struct, frozen=True, tag="device"):
@@ -45,6 +51,10 @@ class DevicePart(Struct, frozen=True, tag="device"):
     @property
     def device(self) -> Device:
         return next(device for device in self.microgrid.devices if device.name == self.device_name)
+
+    def state(self) -> State:
+        peak = self.microgrid.peak_so_far
+        return self.device.state() | ({} if peak is None else {PEAK: peak})
 
     def programme(self) -> Programme:
         return self.device.programme(self.coefficients, self.horizon)

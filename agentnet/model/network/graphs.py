@@ -1,7 +1,8 @@
 """Communication graphs, and what agents need to know of them."""
 
 from collections import deque
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -53,6 +54,16 @@ class Graph(Struct, frozen=True):
             parts.append(sorted(_breadth_first(adjacent, min(left))))
             left.difference_update(parts[-1])
         return parts
+
+    def among(self, kept: Sequence[int]) -> "Graph":
+        """The graph on these nodes, renumbered. Those that were linked through a group of others form a ring."""
+        place, adjacent = {node: number for number, node in enumerate(kept)}, self.neighbours()
+        edges = {(place[one], place[other]) for one, other in self.edges if one in place and other in place}
+        gone = Graph(self.size, tuple(edge for edge in self.edges if edge[0] not in place and edge[1] not in place))
+        for group in (part for part in gone.parts() if part[0] not in place):
+            rim = sorted({place[other] for node in group for other in adjacent[node] if other in place})
+            edges |= {(min(pair), max(pair)) for pair in pairwise([*rim, *rim[:1]]) if pair[0] != pair[1]}
+        return Graph(len(kept), tuple(sorted(edges)))
 
     def weights(self) -> Matrix:
         """Metropolis weights: symmetric and doubly stochastic, with a positive diagonal."""

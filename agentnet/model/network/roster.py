@@ -1,6 +1,6 @@
 """Who plays, and who talks to whom: all that a coordinator knows of a game."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import accumulate
 
 from msgspec import Struct
@@ -81,6 +81,11 @@ class Roster(Struct, frozen=True):
     @property
     def agents(self) -> list[str]:
         return [agent for cluster in self.clusters for agent in cluster.agents]
+
+    def without(self, clusters: Collection[str]) -> "Roster":
+        owners = [cluster.name for cluster in self.clusters for _ in cluster.members]
+        graph = self.graph.among([node for node, owner in enumerate(owners) if owner not in clusters])
+        return Roster(tuple(cluster for cluster in self.clusters if cluster.name not in clusters), graph)
 
     def cluster_roots(self) -> list[int]:
         """The roots of the clusters' trees, as nodes of W."""

@@ -8,7 +8,6 @@ from typing import Any, Protocol
 
 from msgspec.structs import replace
 
-from agentnet.errors import InputError
 from agentnet.methods.base import Method
 from agentnet.model.ledger import Ending
 from agentnet.model.network.roster import Seat
@@ -65,6 +64,7 @@ class Role:
     fingerprint: str
     strategy_size: int
     create_method: Callable[[Seat, Options], Method]
+    attempt: int = 0
 
 
 class AgentMachine:
@@ -174,12 +174,9 @@ class AgentMachine:
         settings = options.method, options.step, options.record_path
         self._fingerprint = codec.digest([self._role.fingerprint, graphs, self._seat.strategy_sizes, settings])
         saved = self._store.load_all() if self._store else {}
-        self._marks = sorted(saved)
-        if any(checkpoint.fingerprint != self._fingerprint for checkpoint in saved.values()):
-            raise InputError(
-                f"{self._role.name} has checkpoints of a run with other data, graphs, method or step. "
-                "Put those back to resume it, or start the agent with --fresh."
-            )
+        self._marks = sorted(mark for mark, checkpoint in saved.items() if checkpoint.fingerprint == self._fingerprint)
+        if len(self._marks) < len(saved):  # they stay until this run saves its own
+            log.info("%s passes over the checkpoints of a run with other data, graphs, method or step", self._role.name)
         self._method = self._role.create_method(self._seat, options)
         self._first_state = codec.plain(self._method.state)
         self._address = self._links.listen(welcome.keys, frame_limit(self._method))
@@ -266,5 +263,6 @@ class AgentMachine:
                 live_series=self._method.live_series() if exchange else {},
                 report=self._report,
                 failure=failure,
+                attempt=self._role.attempt,
             )
         )

@@ -76,6 +76,9 @@ class Attendance:
             return Health.LOST
         return Health.SLOW if member.is_busy else Health.WAITING if member.status.waiting_for else Health.OK
 
+    def missing(self, now: float) -> list[str]:
+        return [name for name in self.agents if self.health(name, now) in (Health.ABSENT, Health.LOST, Health.SLOW)]
+
     def have_all_left(self, expect_absent: bool) -> bool:
         gone = sum(member.status.phase is Phase.GONE for member in self.members.values())
         return gone == len(self.agents if expect_absent else self.members)

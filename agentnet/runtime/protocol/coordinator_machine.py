@@ -3,7 +3,7 @@
 import logging
 import random
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -43,6 +43,22 @@ class Charter(Struct, frozen=True):
     def roster(self) -> Roster:
         return self.info.roster
 
+    def expected_terms(self) -> dict[str, dict[str, str]]:
+        """By agent."""
+        by_cluster = [(cluster, self.terms | membership_term(cluster.members)) for cluster in self.roster.clusters]
+        return {agent: terms for cluster, terms in by_cluster for agent in cluster.agents}
+
+
+def objection(expected_terms: Mapping[str, dict[str, str]], name: str, terms: dict[str, str]) -> str | None:
+    if name not in expected_terms:
+        return f"{name[:130]!r} is not in this game. Check the agent's name against the public file."
+    if different := codec.differences(expected_terms[name], terms):
+        return (
+            f"{name} disagrees with the coordinator on: {listed(different)}. "
+            "Copy the public file's values into the agent's file."
+        )
+    return None
+
 
 def membership_term(members: Iterable[str]) -> dict[str, str]:
     return {"the members of its cluster": codec.digest(sorted(members))}
@@ -54,11 +70,12 @@ class CoordinatorMachine:
     def __init__(self, charter: Charter, now: float, rng: random.Random) -> None:
         self._charter, self._rng = charter, rng
         self._seats = charter.roster.seats()
-        self._terms = [{**charter.terms, **membership_term(cluster.members)} for cluster in charter.roster.clusters]
+        self._terms = charter.expected_terms()
         self._sizes = [0] * len(charter.roster.clusters)
         self.attendance = Attendance(charter.roster.agents, now, rng)
         self.outcome: Outcome | None = None
         self.failure: Failure | None = None
+        self.culprits: list[str] = []  # the agents that the failure lies with, if that is known
         self._farewell: Dismiss | None = None
         self._starts: dict[str, Start] = {}
         self._totals: dict[str, Totals] = {}
@@ -67,7 +84,7 @@ class CoordinatorMachine:
 
     def hear(self, status: Status, now: float) -> tuple[Order | None, dict[str, Order]]:
         """The reply to a status, and the orders that it sets off for other agents."""
-        if refusal := self._objection(status):
+        if refusal := objection(self._terms, status.name, status.terms):
             return self._refuse(status, Failure(refusal, is_bad_input=True)), {}
         before = self.attendance.members.get(status.name)
         stage_before = _stage(before.status) if before else None
@@ -78,14 +95,14 @@ class CoordinatorMachine:
             case Admission.IGNORED:
                 return Noted(), {}
         if status.failure and not self.failure:
-            self.failure = status.failure
+            self.failure, self.culprits = status.failure, [status.name]
         news = self._note_size(status) | self._review() if _stage(status) != stage_before else {}
         news.pop(status.name, None)
         return None if status.phase is Phase.GONE else self._order_for(status), news
 
     def tick(self, now: float) -> None:
         if not self.failure and not self.outcome and (reason := self.attendance.overdue(now, self._charter.patience)):
-            self.failure = Failure(reason)
+            self.failure, self.culprits = Failure(reason), self.attendance.missing(now)
 
     def dismiss(self, farewell: Dismiss) -> dict[str, Order]:
         """End the run. Only once the result is safe may the agents be told that it is."""
@@ -110,16 +127,6 @@ class CoordinatorMachine:
         sizes[seat.cluster_index] = status.strategy_size  # if its cluster disagrees, its neighbours will say on what
         neighbour_keys = {name: keys[name] for name in seat.neighbours if keys}
         return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.info.options, neighbour_keys)
-
-    def _objection(self, status: Status) -> str | None:
-        if status.name not in self._seats:
-            return f"{status.name[:130]!r} is not in this game. Check the agent's name against the public file."
-        if different := codec.differences(self._terms[self._seats[status.name].cluster_index], status.terms):
-            return (
-                f"{status.name} disagrees with the coordinator on: {listed(different)}. "
-                "Copy the public file's values into the agent's file."
-            )
-        return None
 
     def _order_for(self, status: Status) -> Order:
         if self._farewell:

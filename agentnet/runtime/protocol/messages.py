@@ -117,6 +117,15 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     live_series: Series = {}
     report: Report | None = None
     failure: Failure | None = None
+    attempt: int = 0
+
+
+class Standby(Struct, frozen=True, tag=True):
+    """Sent between a timetable's runs. An agent that has read its files for a `roll_call` names it, with its terms."""
+
+    name: str
+    roll_call: int = 0
+    terms: dict[str, str] = {}
 
 
 class Pulse(Struct, frozen=True, tag=True):
@@ -132,7 +141,7 @@ class Watch(Struct, frozen=True, tag=True):
     needs_info: bool = True
 
 
-Request: TypeAlias = Status | Pulse | Watch
+Request: TypeAlias = Status | Standby | Pulse | Watch
 
 
 class Welcome(Struct, frozen=True, tag=True):
@@ -168,6 +177,22 @@ class Noted(Struct, frozen=True, tag=True):
     """Nothing to do; the coordinator is alive. By echoing `challenge`, an agent proves that it is too."""
 
     challenge: int = 0
+
+
+class Call(Struct, frozen=True, tag=True, omit_defaults=True):
+    """Answers a standby. While a run is open, it has a `roll_call` and a `start`, and then an `attempt` to join.
+
+    `counted` is the last attempt whose result stands. `remark` says why the run goes on without this agent.
+    """
+
+    counted: int = 0
+    roll_call: int = 0
+    start: int = 0
+    announced: Series = {}
+    attempt: int = 0
+    left_out: tuple[str, ...] = ()
+    remark: str = ""
+    waits_for: str = ""
 
 
 Order: TypeAlias = Welcome | Start | Halt | Settle | Dismiss | Noted

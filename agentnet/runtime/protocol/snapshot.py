@@ -30,7 +30,10 @@ class AgentView(Struct, frozen=True, array_like=True):
 
 
 class Snapshot(Struct, frozen=True):
-    """`agents` and `clusters` are in the roster's order. A cluster's series are empty until all its agents run."""
+    """`agents` and `clusters` are in the roster's order. A cluster's series are empty until all its agents run.
+
+    A standing coordinator always has a `notice`, and changes the `serial` whenever the info changes.
+    """
 
     round: int
     seconds: float
@@ -41,6 +44,8 @@ class Snapshot(Struct, frozen=True):
     ending: Ending | None = None
     failure: str | None = None
     info: RunInfo | None = None
+    notice: str = ""
+    serial: int = 0
 
     @property
     def is_final(self) -> bool:

@@ -41,8 +41,8 @@ class Gate:
     def __init__(self, socket: Socket, own: KeyPair, keys: Mapping[str, str], keeper: str) -> None:
         from zmq.auth.thread import ThreadAuthenticator  # pulls in asyncio, which a local agent never needs
 
-        self._owners, self._keeper = {key: name for name, key in keys.items()}, keeper
-        self._refusals = 0
+        self._keeper, self._refusals = keeper, 0
+        self.admit(keys)
         self._authenticator = ThreadAuthenticator(socket.context, log=_quiet_logger())
         self._authenticator.configure_curve_callback(_DOMAIN, self)
         self._authenticator.start()
@@ -50,6 +50,9 @@ class Gate:
         # Only with both does ZeroMQ refuse everyone, not admit everyone, should the authenticator stop.
         socket.zap_domain = _DOMAIN.encode()
         socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
+
+    def admit(self, keys: Mapping[str, str]) -> None:
+        self._owners = {key: name for name, key in keys.items()}
 
     def callback(self, domain: str, key: bytes) -> bool:
         """Called by the authenticator for each handshake."""
@@ -61,7 +64,8 @@ class Gate:
         return False
 
     def owner(self, frame: zmq.Frame) -> str:
-        return self._owners[str(frame.get("User-Id"))]
+        """A connection outlives its key's admission, and then speaks for no name."""
+        return self._owners.get(str(frame.get("User-Id")), "a holder who is no longer admitted")
 
     def close(self) -> None:
         self._authenticator.stop()

@@ -34,6 +34,9 @@ class Page(Struct, frozen=True):
     is_final: bool = True
 
 
+_NO_CHARTS = Block("no-charts", '<p class="note">For the charts, install plotly and run agentnet report.</p>')
+
+
 def element(tag: str, text: str, style: str = "") -> str:
     return f'<{tag} class="{style}">{escape(text)}</{tag}>' if style else f"<{tag}>{escape(text)}</{tag}>"
 
@@ -61,6 +64,8 @@ def as_json(page: Page) -> bytes:
 def as_html(page: Page) -> bytes:
     """One file that needs nothing else. If the page is not final, it asks its own server for newer ones."""
     scripts, hashes = _scripts()
+    if not scripts:
+        page = Page(page.title, [*(block for block in page.blocks if not block.figure), _NO_CHARTS], page.is_final)
     policy = f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data: blob:"
     sections = "\n".join(
         f'<section id="{block.id}" class="{"wide" if block.wide else ""}"><div>{block.html}</div></section>'
@@ -89,7 +94,8 @@ def as_html(page: Page) -> bytes:
 @functools.cache
 def _scripts() -> tuple[str, str]:
     plotly = importlib.util.find_spec("plotly")  # only its script is needed, and importing it is slow
-    assert plotly and plotly.origin
+    if not (plotly and plotly.origin):
+        return "", "'none'"
     paths = Path(plotly.origin).with_name("package_data") / "plotly.min.js", _ASSETS / "page.js"
     sources = [path.read_text(encoding="utf-8") for path in paths]
     hashes = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)

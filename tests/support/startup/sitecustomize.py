@@ -62,6 +62,11 @@ def sabotage(folder):
         if type(order).__name__ == "Settle" and is_due(machine, "settling"):
             die("settling")
 
+    @before("leave")
+    def die_before_the_confirmation(machine, dismissal, failure=None):
+        if dismissal.ending and is_due(machine, "confirmation"):
+            die("confirmation")
+
     @before("_save")
     def die_in_mid_write(machine, store, mark, hops):
         if mark.round == 3 * machine._method.checkpoint_interval and is_due(machine, "checkpoint"):

@@ -76,6 +76,16 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind", omit_defaults=True):
         """The key that an earlier result fills in, if it has a state."""
         return None
 
+    @property
+    def has_budget(self) -> bool:
+        """Whether it has an energy for each day, and so an `energy_so_far`."""
+        return False
+
+    def state(self) -> dict[str, float]:
+        """What it starts from, as far as that is known."""
+        keys = [self.carried_key(), "energy_so_far" if self.has_budget else None]
+        return {key: value for key in keys if key and (value := getattr(self, key)) is not None}
+
     def initial_energy_of_store(self) -> float | None:
         return None
 
@@ -136,11 +146,21 @@ def period_sums(horizon: Horizon) -> Sparse:
     return sparse.csr_matrix((np.ones(horizon.slots), np.arange(horizon.slots), starts), (len(periods), horizon.slots))
 
 
-def within_budget(least: Vector, most: Vector, energy: float, horizon: Horizon) -> Vector:
+def budgets(energy: float, so_far: float | None, draws: tuple[Vector, Vector], horizon: Horizon) -> Vector:
+    """The energy for each period. A first one that is under way gets what is left, as far as `draws` allow."""
+    periods = horizon.budget_periods()
+    amounts = np.array([period.share * energy for period in periods])
+    if so_far is not None:
+        least, most = (horizon.hours * float(limit[: periods[0].end].sum()) for limit in draws)
+        amounts[0] = np.clip(amounts[0] - so_far, least, most)
+    return amounts
+
+
+def within_budget(least: Vector, most: Vector, energies: Vector, horizon: Horizon) -> Vector:
     """The same share of the way from `least` to `most` in each slot of a period: as much as its budget allows."""
     power = least.copy()
-    for first, end, share, _ in horizon.budget_periods():
-        way, left = (most - least)[first:end], share * energy / horizon.hours - least[first:end].sum()
+    for (first, end, _, _), energy in zip(horizon.budget_periods(), energies, strict=True):
+        way, left = (most - least)[first:end], energy / horizon.hours - least[first:end].sum()
         if way.sum() > 0:
             power[first:end] += way * np.clip(left / way.sum(), 0, 1)
     return power

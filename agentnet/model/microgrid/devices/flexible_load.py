@@ -11,6 +11,7 @@ from agentnet.model.microgrid.devices.base import (
     BINDS,
     Coefficients,
     DeviceLimits,
+    budgets,
     number,
     period_sums,
     sooner_is_cheaper,
@@ -38,10 +39,15 @@ class FlexibleLoad(DeviceLimits, frozen=True, tag="flexible_load"):
     energy: float
     min: Amount
     max: Amount
+    energy_so_far: float | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        return True
 
     def feasible_set(self, horizon: Horizon) -> Polyhedron:
         (least, most), periods = self._draws(horizon), horizon.budget_periods()
-        needs = np.array([period.share * self.energy / horizon.hours for period in periods])
+        needs = self._needs(horizon) / horizon.hours
         due = np.where([period.is_whole for period in periods], needs, 0.0)
         return Polyhedron.box(least, most).with_rows(period_sums(horizon), due, needs)
 
@@ -55,7 +61,7 @@ class FlexibleLoad(DeviceLimits, frozen=True, tag="flexible_load"):
 
     def lasting_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
         """It spreads its energy evenly."""
-        power = -within_budget(*self._draws(horizon), self.energy, horizon)
+        power = -within_budget(*self._draws(horizon), self._needs(horizon), horizon)
         return power, power
 
     def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
@@ -69,9 +75,8 @@ class FlexibleLoad(DeviceLimits, frozen=True, tag="flexible_load"):
             yield f"min ({least[slot]:g}) is above max ({most[slot]:g}) in slot {slot + 1}. Lower min."
 
     def impossibility(self, horizon: Horizon) -> str | None:
-        for first, end, share, is_whole in horizon.budget_periods():
+        for (first, end, _, is_whole), need in zip(horizon.budget_periods(), self._needs(horizon), strict=True):
             least, most = (horizon.hours * float(draws[first:end].sum()) for draws in self._draws(horizon))
-            need = share * self.energy
             if is_whole and need > most * (1 + 1e-9):
                 return f"it needs an energy of {need:g}, but draws only {most:g} even at max throughout. Raise max."
             if need < least * (1 - 1e-9):
@@ -86,6 +91,9 @@ class FlexibleLoad(DeviceLimits, frozen=True, tag="flexible_load"):
     def habit(self, programme: Programme, horizon: Horizon) -> Programme:
         """It runs as it prefers or, if it does not mind, as soon as it can."""
         return programme if programme.curvature.any() else replace(programme, linear=sooner_is_cheaper(horizon.slots))
+
+    def _needs(self, horizon: Horizon) -> Vector:
+        return budgets(self.energy, self.energy_so_far, self._draws(horizon), horizon)
 
     def _draws(self, horizon: Horizon) -> tuple[Vector, Vector]:
         return by_slot(self.min, horizon.slots), by_slot(self.max, horizon.slots)

@@ -13,6 +13,7 @@ from agentnet.model.microgrid.devices.base import (
     BINDS,
     Coefficients,
     DeviceLimits,
+    budgets,
     period_sums,
     with_quadratic_cost,
     within_budget,
@@ -50,6 +51,11 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
     ramp_down: float
     initial_power: float | None = None
     energy_max: float | None = None
+    energy_so_far: float | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        return self.energy_max is not None
 
     def feasible_set(self, horizon: Horizon) -> Polyhedron:
         region = Polyhedron.box(*self.power_range(horizon))
@@ -58,8 +64,8 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
             change = sparse.diags([-1.0, 1.0], [0, 1], shape=(steps, horizon.slots))
             region = region.with_rows(change, np.full(steps, -fall), np.full(steps, rise))
         if self.energy_max is not None:
-            budgets = np.array([period.share * self.energy_max / horizon.hours for period in horizon.budget_periods()])
-            region = region.with_rows(period_sums(horizon), np.full(len(budgets), -np.inf), budgets)
+            fuel = self._fuel(horizon) / horizon.hours
+            region = region.with_rows(period_sums(horizon), np.full(len(fuel), -np.inf), fuel)
         return region
 
     def power_range(self, horizon: Horizon) -> tuple[Vector, Vector]:
@@ -80,7 +86,7 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
         if self.initial_power is not None:
             hours = horizon.hours * np.arange(1, horizon.slots + 1)
             least, most = np.clip(self.initial_power + np.outer([-self.ramp_down, self.ramp_up], hours), least, most)
-        return least, most if self.energy_max is None else within_budget(least, most, self.energy_max, horizon)
+        return least, most if self.energy_max is None else within_budget(least, most, self._fuel(horizon), horizon)
 
     def programme(self, coefficients: Coefficients, horizon: Horizon) -> Programme:
         programme, slots = with_quadratic_cost(self.feasible_set(horizon), self.SIGNS, coefficients), horizon.slots
@@ -123,9 +129,9 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
             most = min(most, self.max[slot])
         for slot in reversed(range(horizon.slots - 1)):
             lowest[slot] = max(lowest[slot], lowest[slot + 1] - rise)
-        for first, end, share, _ in horizon.budget_periods():
+        for (first, end, _, _), fuel in zip(horizon.budget_periods(), self._fuel(horizon), strict=False):
             used = horizon.hours * float(lowest[first:end].sum())
-            if self.energy_max is not None and used > share * self.energy_max + 1e-9 * abs(used):
+            if used > fuel + 1e-9 * abs(used):
                 return f"it must give an energy of {used:g}, and energy_max is {self.energy_max:g}. Raise that."
         return None
 
@@ -140,6 +146,11 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
             "min": (wants_less & (least == self.min) & (self.min > 0)).any(),
         }
         return [key for key, binds in binding.items() if binds]
+
+    def _fuel(self, horizon: Horizon) -> Vector:
+        if self.energy_max is None:
+            return np.empty(0)
+        return budgets(self.energy_max, self.energy_so_far, self.power_range(horizon), horizon)
 
     def _has_ramp_rows(self, horizon: Horizon) -> bool:
         rise, fall = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours

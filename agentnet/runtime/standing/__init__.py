@@ -1,0 +1,1 @@
+"""The two ends of a market that stays up between its runs."""
