@@ -1,5 +1,6 @@
 """Following a run from outside it, by its folder or by its coordinator's address."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 
@@ -8,9 +9,12 @@ from agentnet.files.result_files import load_result
 from agentnet.files.run_folder import RunFolder
 from agentnet.model.any_result import AnyResult
 from agentnet.runtime.protocol import codec
+from agentnet.runtime.protocol.messages import SILENCE
 from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.runtime.transport.uplink import Contact
 from agentnet.runtime.watcher import ASK_EVERY, Watcher
+
+log = logging.getLogger(__name__)
 
 
 def follow_coordinator(
@@ -18,14 +22,18 @@ def follow_coordinator(
 ) -> Iterator[Snapshot]:
     """Snapshots, up to the final one. A coordinator that restarts is waited for."""
     with Watcher(contact) as watcher:
-        uplink = watcher.uplink
+        uplink, has_spoken = watcher.uplink, False
         while is_current():
             if snapshot := watcher.news():
+                has_spoken = True
                 yield snapshot
                 if snapshot.is_final:
                     return
-            elif uplink.is_turned_away or time.monotonic() - uplink.heard_at > patience:
+            if uplink.is_turned_away or watcher.silence > patience:
                 raise RunError(uplink.trouble())
+            if not has_spoken and watcher.silence > SILENCE:
+                has_spoken = True
+                log.warning("%s Its run has not begun, or is over.", uplink.trouble())
             time.sleep(ASK_EVERY / 2)
 
 

@@ -17,6 +17,8 @@ INSTALL_SECONDS = 1800
 def prepare(extra: str | None) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is what an older Python meets first
         sys.exit(f"agentnet needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
+    if sys.version_info >= (3, 15):
+        sys.exit("osqp, which agentnet needs, has no wheel for Python 3.15 yet. Run this with Python 3.11 to 3.14.")
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
     stamp = VENV / f"installed-{extra or 'base'}"
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:

@@ -45,8 +45,25 @@ task() {
     return "$status"
 }
 
-on_each_node mkdir -m 700 -- "$WORK"
-trap 'on_each_node rm -rf -- "$WORK"' EXIT
+# Once a job is cancelled, no new step can start. So one step stays on each node from the outset, and Slurm runs its
+# epilog however it ends. A requeued job may find the folder of its last try, on a node that had died.
+guard() {
+    rm -rf -- "$WORK" && mkdir -m 700 -- "$WORK" || exit
+    trap 'rm -rf -- "$WORK"' EXIT
+    printf '#!/usr/bin/env bash\nrm -rf -- %q\n' "$WORK" >"$WORK/tidy" && chmod 700 "$WORK/tidy"
+    echo guarded
+    sleep infinity &
+    wait
+}
+
+exec 3< <(on_each_node --kill-on-bad-exit --task-epilog="$WORK/tidy" bash -c "$(declare -f guard); guard")
+trap 'on_each_node rm -rf -- "$WORK" 2>/dev/null || true' EXIT
+for ((node = 0; node < SLURM_JOB_NUM_NODES; node++)); do
+    if ! read -r -t 300 -u 3; then
+        echo "Not every node could make $WORK. Set TMPDIR to a folder that they can write." >&2
+        exit 1
+    fi
+done
 tar -C "$game" -cf - public.toml coordinator.key agents | on_each_node tar -C "$WORK" -xf -
 # Once one task has ended, the others get a minute to follow.
 srun --distribution=block --kill-on-bad-exit=0 --wait=60 bash -c "$(declare -f task); task \"\$@\"" task "$@"

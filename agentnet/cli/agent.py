@@ -30,6 +30,7 @@ _PATIENCE_IF_INFEASIBLE = 10.0
 @click.option("--coordinator", metavar="HOST[:PORT]", help="Where it is, if not where FILE says.")
 @click.option("--bind", metavar="[HOST][:PORT]", help="Where to listen.  [default: facing the coordinator, any port]")
 @click.option("--advertise", metavar="HOST[:PORT]", help="What neighbours should dial, if not the bound address.")
+@click.option("--relay", metavar="HOST[:PORT]", help="Where the relay is, if not where the coordinator says.")
 @click.option("--key", type=options.FILE, help="The key file, if not the one that FILE names.")
 @click.option("--state", type=options.FOLDER, help="The folder for checkpoints.  [default: FILE with .state]")
 @click.option("--fresh", is_flag=True, help="Drop the checkpoints of an earlier run.")
@@ -44,6 +45,7 @@ def agent(
     coordinator: str | None,
     bind: str | None,
     advertise: str | None,
+    relay: str | None,
     key: Path | None,
     state: Path | None,
     fresh: bool,
@@ -63,12 +65,13 @@ def agent(
     from agentnet.runtime.agent import AgentSetup
     from agentnet.runtime.checkpoints import FolderStore
     from agentnet.runtime.transport.addresses import Address
-    from agentnet.runtime.transport.peer_links import Listening
+    from agentnet.runtime.transport.listening import Listening
     from agentnet.runtime.transport.sockets import raise_descriptor_limit
 
     heading = load_heading(file)
     for address in filter(None, (bind, advertise)):
         Address.parse(address)
+    listening = Listening(bind, advertise, str(Address.parse(relay, defaults.RELAY_PORT)) if relay else None)
     store = FolderStore(state or file.with_suffix(".state"))
 
     def set_up() -> AgentSetup:
@@ -76,7 +79,7 @@ def agent(
         if fresh:
             store.keep_only([])
         raise_descriptor_limit()
-        return AgentSetup(contact, Listening(bind, advertise), str(store.folder), patience, tells_all=False)
+        return AgentSetup(contact, listening, str(store.folder), patience, tells_all=False)
 
     if not (heading.public and heading.public.timetable):
         _play_once(file, set_up, out, overwrite)

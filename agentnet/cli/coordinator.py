@@ -105,7 +105,7 @@ def coordinator(
     fingerprint = codec.digest([charter.roster, charter.terms])
     with (
         RunFolder(out or default_folder(public.name, resume=True)) as folder,
-        Coordinator(charter, address.url, keys, monitors) as server,
+        Coordinator(charter, address.url, keys, monitors, bool(public.monitor_keys)) as server,
     ):
         announce(server.address, folder)
         is_restart = folder.was_cut_short(fingerprint)

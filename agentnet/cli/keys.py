@@ -33,6 +33,7 @@ def keygen(file: Path) -> None:
     show_default=True,
     help="Where the agents will find the coordinator.",
 )
+@click.option("--relay", metavar="HOST[:PORT]", help="Where a relay will run, for agents that cannot reach each other.")
 @options.method
 @click.option(
     "--disclose",
@@ -41,7 +42,9 @@ def keygen(file: Path) -> None:
     show_default=True,
     help="What the agents let the coordinator and monitors have.",
 )
-def split(source: str, out: Path | None, coordinator: str, method: str | None, disclose: str) -> None:
+def split(
+    source: str, out: Path | None, coordinator: str, relay: str | None, method: str | None, disclose: str
+) -> None:
     """Cut a scenario into a public file and one private file for each agent, with keys."""
     from agentnet.cli.method_choice import say_method
     from agentnet.deployment.splitting import (
@@ -69,6 +72,7 @@ def split(source: str, out: Path | None, coordinator: str, method: str | None, d
         Address.parse(coordinator, defaults.COORDINATOR_PORT),
         fresh_keys(scenario),
         Disclosure(disclose),
+        Address.parse(relay, defaults.RELAY_PORT) if relay else None,
     )
     write_private_files(out, {path: content for own in files.values() for path, content in own.items()})
     click.echo(

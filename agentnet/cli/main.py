@@ -18,6 +18,7 @@ from agentnet.cli.deploy import deploy, host_session
 from agentnet.cli.init import init
 from agentnet.cli.keys import keygen, split
 from agentnet.cli.monitor import monitor, report
+from agentnet.cli.relay import relay
 from agentnet.cli.roll import roll
 from agentnet.cli.run import run
 from agentnet.cli.solve import solve
@@ -56,6 +57,7 @@ class Commands(click.Group):
         split,
         coordinator,
         agent,
+        relay,
         deploy,
         host_session,
         monitor,

@@ -16,18 +16,28 @@ from pathlib import Path
 from agentnet.deployment.agent_file import load_agent_file
 from agentnet.deployment.key_file import load_keys
 from agentnet.deployment.public_file import load_public_game
-from agentnet.deployment.session_lines import Assignment, Finished, FromHost, News, Started, ToHost, as_line, from_line
+from agentnet.deployment.session_lines import (
+    Assignment,
+    Finished,
+    FromHost,
+    News,
+    Remark,
+    Started,
+    ToHost,
+    as_line,
+    from_line,
+)
 from agentnet.deployment.splitting import COORDINATOR_KEY, MONITOR_KEY, PUBLIC_FILE, write_private_files
 from agentnet.errors import AgentnetError, InputError, RunError
 from agentnet.files.atomic import write_atomically
 from agentnet.runtime.agent import AgentSetup
 from agentnet.runtime.local.briefs import COORDINATOR, briefs_for
-from agentnet.runtime.local.child import AgentJob, Collected, CoordinatorJob, Failed
+from agentnet.runtime.local.child import AgentJob, Collected, CoordinatorJob, Failed, Job, RelayJob
 from agentnet.runtime.local.spawning import Spawner
 from agentnet.runtime.local.supervisor import Supervisor
 from agentnet.runtime.protocol.messages import Failure
-from agentnet.runtime.transport.addresses import Address
-from agentnet.runtime.transport.peer_links import Listening
+from agentnet.runtime.transport.addresses import Address, is_known
+from agentnet.runtime.transport.listening import Listening
 from agentnet.runtime.transport.uplink import Contact
 from agentnet.runtime.watcher import Watcher
 
@@ -89,7 +99,10 @@ class HostSession:
         jobs, contact = _jobs(assignment, files, home / "state")
         self._listen(0)
         supervisor = Supervisor(
-            self._spawner, briefs_for(jobs, self._spawner.folder, home / "events.log"), assignment.restarts
+            self._spawner,
+            briefs_for(jobs, self._spawner.folder, home / "events.log"),
+            assignment.restarts,
+            lambda text: self._say(Remark(text)),
         )
         with Watcher(contact) if contact else contextlib.nullcontext() as watcher:
 
@@ -150,20 +163,30 @@ def _await_predecessors(home: Path, own_files: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
 
 
-def _jobs(
-    assignment: Assignment, files: Path, state: Path
-) -> tuple[dict[str, AgentJob | CoordinatorJob], Contact | None]:
+def _require_known(coordinator: str) -> None:
+    if not is_known(coordinator):
+        raise InputError(
+            f'the name "{coordinator}" does not resolve there. In the hosts file, give the coordinator\'s host an '
+            "address that all hosts know."
+        )
+
+
+def _jobs(assignment: Assignment, files: Path, state: Path) -> tuple[dict[str, Job], Contact | None]:
     """This host's processes and, if the coordinator is among them, how to watch it."""
-    jobs: dict[str, AgentJob | CoordinatorJob] = {}
+    jobs: dict[str, Job] = {}
     contact = None
     if COORDINATOR_KEY in assignment.files:
         public = load_public_game(files / PUBLIC_FILE)
         address, charter = public.coordinator.address, public.charter(assignment.options, assignment.patience, True)
+        _require_known(address.host)
         keys = load_keys(files / COORDINATOR_KEY)
         jobs[COORDINATOR] = CoordinatorJob(charter, address.to_serve().url, keys, public.monitor_keys)
         contact = Contact(address.url, keys.public, load_keys(files / MONITOR_KEY))
+    if assignment.relay_port:
+        jobs["relay"] = RelayJob(str(Address(assignment.address, assignment.relay_port).to_serve()))
     for name, port in assignment.agents.items():
         agent, address = load_agent_file(files / name), Address(assignment.address, port)
+        _require_known(agent.coordinator.address.host)
         listening = Listening(str(address.to_serve()), str(address))
         setup = AgentSetup(
             agent.coordinator.contact(None, agent.key_file),

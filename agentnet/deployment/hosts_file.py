@@ -1,5 +1,8 @@
 """The hosts file: which machine runs which agents, and how ssh reaches it."""
 
+import contextlib
+import re
+import subprocess
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +15,7 @@ from agentnet.model.network.roster import Roster
 from agentnet.runtime.transport.addresses import Address
 
 FORMAT = 1
+_SSH_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Host:
     first_port: int
     folder: str
     command: str
+    relay_port: int = 0
 
 
 def load_hosts(path: Path, roster: Roster) -> list[Host]:
@@ -35,6 +40,8 @@ def load_hosts(path: Path, roster: Roster) -> list[Host]:
     top.refuse_unknown_keys()
     if (count := sum(host.coordinator_port is not None for host in hosts)) != 1:
         top.complain(f"{count} hosts run the coordinator. Give exactly one [[host]] the line coordinator = true.")
+    if sum(bool(host.relay_port) for host in hosts) > 1:
+        top.complain("several hosts run a relay. Keep relay = true on one.")
     placed = Counter(agent for host in hosts for agent in host.agents)
     if homeless := [agent for agent in roster.agents if agent not in placed]:
         top.complain(f"no host runs {listed(homeless)}. Add each, or its cluster, to one host's agents.")
@@ -48,6 +55,21 @@ def coordinator_address(hosts: list[Host]) -> Address:
     return next(Address(host.address, host.coordinator_port) for host in hosts if host.coordinator_port)
 
 
+def relay_address(hosts: list[Host]) -> Address | None:
+    return next((Address(host.address, host.relay_port) for host in hosts if host.relay_port), None)
+
+
+def _host_behind(ssh: str, options: list[str]) -> str:
+    """What ssh itself would connect to, since the destination may be an alias from its configuration."""
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        words = ["ssh", *options, "-G", "--", ssh]
+        shown = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=_SSH_SECONDS)
+        if found := re.search(r"^hostname (\S+)$", shown.stdout, re.MULTILINE):
+            return found[1]
+    place = ssh.rpartition("@")[2].removeprefix("ssh://")
+    return re.sub(r":\d*/?$", "", place) if ssh.startswith("ssh://") else place
+
+
 def _read_host(table: Table, roster: Roster) -> Host:
     groups = {cluster.name: cluster.agents for cluster in roster.clusters} | {name: [name] for name in roster.agents}
     ssh, agents = table.text("ssh", "user@host.example"), []
@@ -58,21 +80,23 @@ def _read_host(table: Table, roster: Roster) -> Host:
     runs_coordinator = table.get("coordinator", False)
     if not isinstance(runs_coordinator, bool):
         table.complain("coordinator must be true or false, without quotes.")
-    if not agents and not runs_coordinator:
+    runs_relay, ssh_options = table.flag("relay"), table.texts("ssh_options", "-p2222")
+    if not (agents or runs_coordinator or runs_relay):
         table.complain("runs nothing. Give it agents, or remove it.")
     port = table.integer("coordinator_port", 1, 65535, defaults.COORDINATOR_PORT)
-    address = read_address(table, "address", 0, ssh.rpartition("@")[2])
+    address = read_address(table, "address", 0, None if "address" in table.content else _host_behind(ssh, ssh_options))
     if address.port:
         table.complain("address has a port. Use coordinator_port or first_port, and ssh_options for ssh's own.")
     host = Host(
         ssh=ssh,
-        ssh_options=table.texts("ssh_options", "-p2222"),
+        ssh_options=ssh_options,
         address=address.host,
         agents=agents,
         coordinator_port=port if runs_coordinator else None,
         first_port=table.integer("first_port", 0, 65536 - len(agents), 0),
         folder=table.text("folder", "runs", ".agentnet").removeprefix("~/"),
         command=table.text("command", "venv/bin/agentnet", "agentnet").removeprefix("~/"),
+        relay_port=table.integer("relay_port", 1, 65535, defaults.RELAY_PORT) * runs_relay,
     )
     table.refuse_unknown_keys()
     return host

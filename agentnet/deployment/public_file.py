@@ -72,6 +72,7 @@ class PublicGame:
     names_method: bool = True
     timetable: Timetable | None = None
     announced: Series = field(default_factory=dict)
+    relay: Address | None = None
 
     def without(self, clusters: Collection[str]) -> "PublicGame":
         return replace(self, roster=self.roster.without(clusters))
@@ -85,6 +86,7 @@ class PublicGame:
             terms,
             patience,
             self.agent_keys if is_secure else {},
+            str(self.relay or ""),
         )
 
     def result(self, outcome: Outcome, options: Options) -> AnyResult:
@@ -108,6 +110,7 @@ class PublicGame:
             "name": self.name,
             "method": self.method,
             "coordinator": self.coordinator.document(),
+            **({"relay": {"address": str(self.relay)}} if self.relay else {}),
             "network": graph_document(self.roster.graph, self.roster.agents),
             **public_document(self.setting, clusters),
             "monitor": [{"name": name, "public_key": key} for name, key in self.monitor_keys.items()],
@@ -157,14 +160,14 @@ def load_public_game(path: Path, start: int | None = None, announced: Series | N
         table.refuse_unknown_keys()
     if not clusters:
         top.complain("has no microgrid. Add a [[microgrid]] table with its agents.")
-    roster = read_roster(top, clusters, what)
+    roster, relay = read_roster(top, clusters, what), _read_relay(top)
     monitor_keys = {name: key for name, key in _read_keyholders(top, "monitor", "monitor").items() if key}
     _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
     top.refuse_unknown_keys()
     top.raise_problems()
     chosen = choose_method(setting, setting.features(), method)
     return PublicGame(
-        name, chosen, coordinator, setting, roster, agent_keys, monitor_keys, bool(method), timetable, from_files
+        name, chosen, coordinator, setting, roster, agent_keys, monitor_keys, bool(method), timetable, from_files, relay
     )
 
 
@@ -178,6 +181,14 @@ def _read_terms(
     market = read_market(top, values := MarketReader(folder, horizon, timetable, announced))
     from_files = {key: getattr(market, key) for key in values.keys_from_files}
     return MicrogridSetting(horizon, market, read_units(top)), timetable, from_files
+
+
+def _read_relay(top: Table) -> Address | None:
+    if top.get("relay") is None:
+        return None
+    address = read_address(table := top.table("relay"), "address", defaults.RELAY_PORT)
+    table.refuse_unknown_keys()
+    return address
 
 
 def _read_keyholders(parent: Table, key: str, header: str) -> dict[str, str | None]:

@@ -30,6 +30,7 @@ class Assignment(Struct, frozen=True, tag=True):
     patience: float
     restarts: int
     resume: bool
+    relay_port: int = 0
 
 
 class Finished(Struct, frozen=True, tag=True):
@@ -40,12 +41,16 @@ class Started(Struct, frozen=True, tag=True):
     pids: dict[str, int]
 
 
+class Remark(Struct, frozen=True, tag=True):
+    text: str
+
+
 class News(Struct, frozen=True, tag=True):
     snapshot: Snapshot
 
 
 ToHost: TypeAlias = Assignment | Finished
-FromHost: TypeAlias = Started | News | Collected | Failed
+FromHost: TypeAlias = Started | Remark | News | Collected | Failed
 
 
 def as_line(message: ToHost | FromHost) -> bytes:

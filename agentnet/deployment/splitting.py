@@ -32,12 +32,15 @@ def split_scenario(
     address: Address,
     keys: dict[str, KeyPair],
     disclose: Disclosure = Disclosure.EVERYTHING,
+    relay: Address | None = None,
 ) -> dict[str, dict[str, bytes]]:
     """The files of the coordinator, of a monitor and of each agent, by their relative paths."""
     parts: Mapping[str, Part] = problem.parts()
     coordinator = CoordinatorEntry(address, keys[COORDINATOR].public)
     agent_keys, monitor_keys = {name: keys[name].public for name in parts}, {MONITOR: keys[MONITOR].public}
-    public = PublicGame(problem.name, method, coordinator, problem.setting, problem.roster, agent_keys, monitor_keys)
+    public = PublicGame(
+        problem.name, method, coordinator, problem.setting, problem.roster, agent_keys, monitor_keys, relay=relay
+    )
     public_file = tomli_w.dumps(public.document()).encode()
     files = {
         COORDINATOR: {PUBLIC_FILE: public_file, COORDINATOR_KEY: key_file_content(keys[COORDINATOR])},

@@ -23,7 +23,8 @@ class SshSession:
         self.host, self._lines = host, lines
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed by `close`
-        words = ["ssh", *host.ssh_options, *_SSH_OPTIONS, "--", host.ssh, f"{shlex.quote(host.command)} host-session"]
+        command = f"echo; exec {shlex.quote(host.command)} host-session"  # the empty line shows that it has logged in
+        words = ["ssh", *host.ssh_options, *_SSH_OPTIONS, "--", host.ssh, command]
         try:
             self._process = subprocess.Popen(
                 words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, start_new_session=True

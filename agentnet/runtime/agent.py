@@ -15,14 +15,18 @@ from agentnet.errors import AgentnetError, InputError, PrivateInputError, RunErr
 from agentnet.runtime.checkpoints import FolderStore
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.agent_machine import AgentMachine, Role
-from agentnet.runtime.protocol.messages import HEARTBEAT, SILENCE, Dismiss, Failure, Order, Phase, Pulse
-from agentnet.runtime.transport.peer_links import WAKE_MS, Listening, PeerLinks
+from agentnet.runtime.protocol.messages import HEARTBEAT, SILENCE, Dismiss, Failure, Fetch, Order, Phase, Pulse, Status
+from agentnet.runtime.protocol.parcels import PIECE_BYTES, Dispatch
+from agentnet.runtime.transport.listening import Listening
+from agentnet.runtime.transport.mesh import Mesh
+from agentnet.runtime.transport.peer_links import WAKE_MS, PeerLinks
 from agentnet.runtime.transport.sockets import new_context
 from agentnet.runtime.transport.uplink import Contact, Uplink
 
 log = logging.getLogger(__name__)
 
 _LAST_WORDS_MS = 1000
+_LONGEST_REASON = 2**16
 _SENTENCE_END = re.compile(r"[.:]?\n|\. |\.$")
 
 
@@ -49,7 +53,13 @@ class Agent:
         self._context = new_context(2000)
         self._uplink = Uplink(self._context, setup.coordinator)
         record = Path(setup.record) if setup.record else None
-        self._links = PeerLinks(self._context, self._uplink, role.name, setup.listening, record)
+        self._dispatch, wiring = Dispatch(), (self._context, self._report, record)
+        self._links: PeerLinks | Mesh
+        if setup.coordinator.address.startswith("tcp://"):
+            self._links = Mesh(*wiring, role.name, setup.coordinator, setup.listening)
+        else:
+            self._links = PeerLinks(*wiring, setup.listening.bind or "")
+        self._troubles_told: set[str] = set()
         store = FolderStore(Path(setup.state_folder)) if setup.state_folder else None
         self._machine = AgentMachine(role, self._links, store, time.monotonic, random.SystemRandom())
         self._stopped = threading.Event()
@@ -71,8 +81,8 @@ class Agent:
             farewell = Dismiss(failure=Failure(reason, isinstance(error, InputError)))
             told = reason if self._setup.tells_all else _for_others(error, reason)
             if self._setup.is_discreet:
-                told = f"{self._name} has stopped. Its own output says why."
-            self._machine.leave(farewell, Failure(told, isinstance(error, InputError)))
+                told = f"{self._name} cannot go on. Its own output says why."
+            self._machine.leave(farewell, Failure(told[:_LONGEST_REASON], isinstance(error, InputError)))
             return farewell
         finally:
             self._stopped.set()
@@ -97,10 +107,14 @@ class Agent:
         """Wait on the coordinator, while answering neighbours that still need our last frames."""
         sockets = [(socket, zmq.POLLIN) for socket in (self._uplink.socket, self._links.inbox) if socket]
         for socket, _ in zmq.zmq_poll(sockets, WAKE_MS):
-            if socket is not self._links.inbox:
+            if socket is self._uplink.socket:
                 self._take_orders()
             else:
                 self._machine.hear(self._links.receive(1, self._machine.drops))
+        self._links.tend()
+
+    def _report(self, status: Status) -> None:
+        self._uplink.send(self._dispatch.lightened(status))
 
     def _take_orders(self) -> None:
         for frame in self._uplink.receive():
@@ -115,8 +129,16 @@ class Agent:
             except codec.MalformedError as error:
                 self._machine.drops.note("the coordinator", "malformed", str(error))
             else:
-                if self._machine.dismissal is None:
+                if isinstance(order, Fetch):
+                    self._send_piece(order)
+                elif self._machine.dismissal is None:
                     self._machine.obey(order)
+
+    def _send_piece(self, fetch: Fetch) -> None:
+        if piece := self._dispatch.piece(self._name, fetch):
+            self._uplink.send(piece)
+            if len(piece.content) < PIECE_BYTES:  # the last, so that a status now completes the report
+                self._machine.tick()
 
     def _tend(self) -> None:
         machine, uplink = self._machine, self._uplink
@@ -128,15 +150,27 @@ class Agent:
             raise RunError(uplink.trouble())
         if not self.was_answered and (limit := self._setup.first_patience) and now - uplink.heard_at > limit:
             raise RunError(uplink.trouble())
+        self._tell_troubles(now)
         # While it can be heard, the coordinator keeps the deadlines: it alone knows who is to blame.
         if now - max(uplink.heard_at, machine.moved_at) > self._setup.patience + SILENCE:
             waiting = f" It was also waiting for {listed(list(machine.waiting_for))}." if machine.waiting_for else ""
             raise RunError(uplink.trouble() + waiting)
 
+    def _tell_troubles(self, now: float) -> None:
+        """Each once, when it begins."""
+        troubles = {
+            name: f"{self._name} has no connection to {name}, and goes on trying" for name in self._machine.unreachable
+        }
+        if now - self._uplink.heard_at > SILENCE and not self._setup.first_patience:
+            troubles["the coordinator"] = f"{self._name} goes on trying; {self._uplink.trouble()}"
+        for name in sorted(troubles.keys() - self._troubles_told):
+            log.warning("%s", troubles[name])
+        self._troubles_told = set(troubles)
+
     def _pulse_while_busy(self) -> None:
         uplink = None
-        while not self._stopped.wait(HEARTBEAT):
-            if time.monotonic() - self._machine.next_tick > HEARTBEAT * 0.75:
+        while not self._stopped.wait(HEARTBEAT / 2):
+            if time.monotonic() - self._machine.next_tick > HEARTBEAT * 0.6:
                 uplink = uplink or Uplink(self._context, self._setup.coordinator)
                 uplink.send(Pulse(self._name, self._machine.life))
             elif uplink:

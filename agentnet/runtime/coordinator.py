@@ -25,10 +25,17 @@ def failure_as_error(failure: Failure) -> Exception:
 class Coordinator:
     """With `keys`, only the charter's agents and the `monitors` get in."""
 
-    def __init__(self, charter: Charter, address: str, keys: KeyPair | None, monitors: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        charter: Charter,
+        address: str,
+        keys: KeyPair | None,
+        monitors: Mapping[str, str],
+        expects_monitors: bool = False,
+    ) -> None:
         self._reception = Reception(address, keys, charter.keys, monitors)
         self._sitting = Sitting(charter, self._reception)
-        self._telemetry = Telemetry(charter.info, self._sitting.snapshot)
+        self._telemetry = Telemetry(charter.info, self._sitting.snapshot, expects_monitors)
         self.address = self._reception.address
 
     def __enter__(self) -> Self:

@@ -5,17 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zmq
-from msgspec.structs import astuple
 
 from agentnet.errors import InputError, RunError
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.drops import Drops
 from agentnet.runtime.protocol.messages import Dismiss, Failure, Noted, Phase, Request, Status, Watch
+from agentnet.runtime.protocol.parcels import PIECE_BYTES, is_finite
 from agentnet.runtime.transport.addresses import Address, bind_endpoint
+from agentnet.runtime.transport.backlog import BacklogGuard
 from agentnet.runtime.transport.security import Gate, KeyPair
-from agentnet.runtime.transport.sockets import NO_BLOCK, bind, new_context, new_socket
+from agentnet.runtime.transport.sockets import NO_BLOCK, bind, new_context, new_socket, receive_routed
 
 WAKE_SECONDS = 0.2
+LARGEST_REQUEST = 2 * PIECE_BYTES
+_UNREAD_FROM_ONE, _UNREAD_FROM_ALL, _UNREAD_FOR_EACH_AGENT = 8 * 2**20, 32 * 2**20, 2**17
 
 
 class Arrival(NamedTuple):
@@ -29,13 +32,18 @@ class Reception:
     def __init__(
         self, address: str, keys: KeyPair | None, agents: Mapping[str, str], monitors: Mapping[str, str]
     ) -> None:
-        self._drops, self._context = Drops("the coordinator"), new_context()
+        self.drops, self._context = Drops("the coordinator"), new_context()
         self._monitors, self._transport, address = monitors, address.partition("://")[0], bind_endpoint(address)
-        self._socket = new_socket(self._context, zmq.ROUTER, address)
+        self._socket = new_socket(self._context, zmq.ROUTER, address, LARGEST_REQUEST)
         self._socket.rcvtimeo = int(1000 * WAKE_SECONDS)
-        self._gate = Gate(self._socket, keys, {**monitors, **agents}, "the coordinator") if keys else None
+        self._gate = Gate(self._context, keys, {**monitors, **agents}, "the coordinator") if keys else None
+        if self._gate:
+            self._gate.guard(self._socket)
+        total, is_tcp = _UNREAD_FROM_ALL + _UNREAD_FOR_EACH_AGENT * len(agents), self._transport == "tcp"
+        self._guard = BacklogGuard(self._socket, _UNREAD_FROM_ONE, total, "the coordinator") if is_tcp else None
         try:
-            self.address = bind(self._socket, address)
+            bound = bind(self._socket, address)
+            self.address = Address(Address.parse(address).host, Address.parse(bound).port).url if is_tcp else bound
         except RunError:
             self.close()
             raise
@@ -48,36 +56,34 @@ class Reception:
 
     def close(self) -> None:
         self._socket.close(500)
-        if self._gate:
-            self._gate.close()
         self._context.term()
 
     def receive(self) -> Arrival | None:
         """Waits for `WAKE_SECONDS` at most."""
         try:
-            route, *frames = self._socket.recv_multipart(copy=False)
+            route, frame = receive_routed(self._socket, self._guard)
         except zmq.Again:
             return None
-        sender = self._gate.owner(frames[0]) if self._gate else None
+        sender = self._gate.owner(frame) if self._gate else None
         try:
-            request: Request = codec.unpack(frames[0].bytes, Request)
+            request: Request = codec.unpack(frame.bytes, Request)
         except codec.MalformedError as error:
-            self._drops.note(sender or "an unnamed peer", "malformed", str(error))
+            self.drops.note(sender or "an unnamed peer", "malformed", str(error))
             if isinstance(error, codec.VersionError):
-                self.send(route.bytes, Noted())  # its envelope tells the sender our version
+                self.send(route, Noted())  # its envelope tells the sender our version
             return None
         if isinstance(request, Watch):
             if sender is None or sender in self._monitors:
-                return Arrival(route.bytes, request)
-            self._drops.note(sender, "not allowed", "only a monitor's key may watch")
+                return Arrival(route, request)
+            self.drops.note(sender, "not allowed", "only a monitor's key may watch")
         elif sender not in (None, request.name):
-            self._drops.note(str(sender), "wrong name", f"it claims to be {request.name[:130]}")
+            self.drops.note(str(sender), "wrong name", f"it claims to be {request.name[:130]}")
             reason = f"key refused: this key belongs to {sender}, and may not speak for {request.name[:130]}."
-            self.send(route.bytes, Dismiss(failure=Failure(reason)))
+            self.send(route, Dismiss(failure=Failure(reason)))
         elif isinstance(request, Status) and (flaw := self._flaw(request)):
-            self._drops.note(sender or "an unnamed peer", *flaw)
+            self.drops.note(sender or "an unnamed peer", *flaw)
         else:
-            return Arrival(route.bytes, request)
+            return Arrival(route, request)
         return None
 
     def send(self, route: bytes, message: object) -> None:
@@ -89,12 +95,14 @@ class Reception:
 
     def _flaw(self, status: Status) -> tuple[str, str] | None:
         """What would harm other agents or the result, were it passed on."""
-        if status.strategy_size < 1 or (status.phase is Phase.READY and not self._can_be_dialled(status.address)):
+        is_findable = all(map(self._can_be_dialled, status.addresses)) and (
+            status.addresses or status.phase is not Phase.READY
+        )
+        if status.strategy_size < 1 or not is_findable:
             return "malformed", "its size or its address is unusable"
-        shares: list[Mapping[str, Any]] = [status.live_series]
-        if report := status.report:
-            shares += [*astuple(report.contribution)[:3], report.figures or {}]
-        if not all(np.isfinite(values).all() for share in shares for values in share.values()):
+        shares: list[Mapping[str, Any]] = [status.live_series, (status.report and status.report.figures) or {}]
+        are_finite = all(np.isfinite(values).all() for share in shares for values in share.values())
+        if not are_finite or (status.report and not is_finite(status.report.contribution)):
             return "non-finite", "in its status"
         return None
 

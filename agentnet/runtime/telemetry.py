@@ -7,16 +7,19 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from agentnet.runtime.protocol import codec
-from agentnet.runtime.protocol.messages import SILENCE, Dismiss
+from agentnet.runtime.protocol.messages import HEARTBEAT, SILENCE, Dismiss
 from agentnet.runtime.protocol.snapshot import RunInfo, Snapshot
 
 _SECONDS_PER_AGENT = 0.002  # a snapshot's cost grows with the game, so large games get fewer
 _FRESH_SECONDS = 0.2
 _ANSWER_EVERY = 0.1
+_LEAST_LIFETIME = SILENCE  # for a monitor that was started together with a short run
 
 
 class Telemetry:
-    def __init__(self, info: RunInfo, take_snapshot: Callable[[], Snapshot]) -> None:
+    def __init__(self, info: RunInfo, take_snapshot: Callable[[], Snapshot], expects_monitors: bool = False) -> None:
+        self._stays_until = time.monotonic() + _LEAST_LIFETIME if expects_monitors else -math.inf
+        self._expects_monitors = expects_monitors
         self._info, self._take_snapshot = info, take_snapshot
         self._lifetime = max(_FRESH_SECONDS, _SECONDS_PER_AGENT * info.roster.graph.size)
         self._taken_at = -math.inf
@@ -43,11 +46,15 @@ class Telemetry:
     def announce(self, farewell: Dismiss) -> None:
         """Keep the last view of the run, since the agents are about to leave."""
         self._taken_at, reason = -math.inf, farewell.failure.reason if farewell.failure else None
-        self._snapshot = replace(self.snapshot(), ending=farewell.ending, failure=reason)
+        self._snapshot = replace(self.snapshot(), ending=farewell.ending, failure=reason, stall="")
         self._ended_at = time.monotonic()
+        if self._expects_monitors:
+            self._stays_until = max(self._stays_until, self._ended_at + HEARTBEAT)
 
     @property
     def have_all_heard(self) -> bool:
         """Whether each monitor that was watching lately has been told of the end."""
         now = time.monotonic()
+        if not self._answered_at and now < self._stays_until:
+            return False
         return all(at > self._ended_at or now - at > SILENCE for at in self._answered_at.values())

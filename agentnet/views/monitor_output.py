@@ -46,13 +46,13 @@ class MonitorOutput:
                 screen(reading, snapshot.history, setting.energy_unit if setting else "", self._console), refresh=True
             )
             return
-        state = reading.notice, reading.status, reading.lost, reading.slow, reading.restarted
+        state = reading.state
         if state == self._printed_state and time.monotonic() - self._printed_at < _LINE_EVERY:
             return
         if self._as_json:
             print(json_line(msgspec.structs.asdict(reading) | {"history": self._new_samples(snapshot)}), flush=True)
         else:
-            line = "; ".join([reading.headline, *reading.troubles])
+            line = "; ".join([reading.headline.removesuffix("."), *reading.troubles])
             print("".join(letter if letter.isprintable() else " " for letter in line), flush=True)
         self._printed_at, self._printed_state = time.monotonic(), state
 

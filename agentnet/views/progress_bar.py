@@ -23,6 +23,7 @@ class ProgressBar:
         self._bar = Progress(*columns, console=self._console, transient=True, disable=not self._console.is_terminal)
         self._task = self._bar.add_task("starting", total=1.0)
         self._printed_at = -math.inf
+        self._state: object = None
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
@@ -35,10 +36,13 @@ class ProgressBar:
 
     def show(self, snapshot: Snapshot) -> None:
         reading = self._reader.read(snapshot)
-        text, done = reading.headline, 0.0
+        text, done = "".join(letter if letter.isprintable() else " " for letter in reading.headline), 0.0
         if reading.error is not None and reading.error < 1:
             done = math.log(max(reading.error, reading.tolerance)) / math.log(reading.tolerance)
         self._bar.update(self._task, description=text, completed=min(done, 0.99))
-        if not self._console.is_terminal and time.monotonic() - self._printed_at >= _LINE_EVERY:
+        # A stall's cause is longer than a bar has room for, and should stay in view.
+        is_news, self._state = bool(reading.stall) and reading.state != self._state, reading.state
+        is_due = time.monotonic() - self._printed_at >= (_LINE_EVERY if snapshot.is_running else _LINE_EVERY / 2)
+        if is_news or (is_due and not self._console.is_terminal):
             self._printed_at = time.monotonic()
             self._console.print(text, markup=False, emoji=False, soft_wrap=True)

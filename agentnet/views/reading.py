@@ -42,6 +42,7 @@ class Reading(Struct, frozen=True):
     waiting: dict[str, list[str]]
     failure: str | None
     notice: str = ""
+    stall: str = ""
 
     @property
     def headline(self) -> str:
@@ -50,8 +51,11 @@ class Reading(Struct, frozen=True):
     @property
     def _progress(self) -> str:
         agents = sum(len(cluster.agents) for cluster in self.clusters)
+        if self.stall:
+            return f"round {self.round:,}, stalled: {self.stall}"
         if self.status == "joining":
-            return f"{agents - len(self.absent)} of {agents} agents have joined"
+            missing = f"; waiting for {listed(self.absent, 4)}" if self.absent else ""
+            return f"{agents - len(self.absent)} of {agents} agents have joined{missing}"
         if self.status == "recovering":
             return "recovering: the agents are going back to their last common checkpoint"
         parts = [f"round {self.round:,}", f"{self.rounds_per_second:,.{self.rounds_per_second < 10:d}f}/s"]
@@ -62,6 +66,12 @@ class Reading(Struct, frozen=True):
         if self.rounds_left is not None and self.status == "running":
             parts.append(f"about {self.rounds_left:,} rounds left")
         return ", ".join(parts)
+
+    @property
+    def state(self) -> tuple[object, ...]:
+        """When this changes, a log gets a line at once."""
+        cause = "".join(letter for letter in self.stall if not letter.isdigit())
+        return self.notice, self.status, cause, self.lost, self.slow, self.restarted
 
     @property
     def troubles(self) -> list[str]:
@@ -117,6 +127,7 @@ class Reader:
             waiting={name: sorted(agents[name].waiting_for, key=waits_too) for *_, name in waiting},
             failure=snapshot.failure,
             notice=snapshot.notice,
+            stall=snapshot.stall,
         )
 
     def _rate(self, snapshot: Snapshot) -> float:

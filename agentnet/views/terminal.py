@@ -27,7 +27,7 @@ def screen(reading: Reading, history: list[Sample], energy_unit: str, console: C
         Text.assemble(
             (reading.scenario, "bold"), f"  {reading.method}  {len(healths)} agents: {health_in_words(healths)}"
         ),
-        Text(reading.headline, "bold"),
+        *Text(reading.headline, "bold red" if reading.stall else "bold").wrap(console, console.width)[:3],
         *_chart(history, reading.tolerance, min(console.width, 120)),
         Text(),
     ]

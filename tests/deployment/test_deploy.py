@@ -10,7 +10,8 @@ import pytest
 from agentnet.methods.table import METHODS
 from tests.support import cases
 from tests.support.commands import wait_until
-from tests.support.network import DESK, HOSTS
+from tests.support.judge import judge
+from tests.support.network import DESK, HOSTS, NO_CALLS_IN
 from tests.support.sabotage import rounds
 from tests.support.ssh_hosts import PLACEMENT, SshHosts
 
@@ -81,6 +82,7 @@ def test_processes_are_killed_in_mid_run(hosts, sabotage, method, victims):
     run.wait_for(lambda: all(hosts.pids()[name] != before[name] for name in victims), "the restart")
     sabotage.cancel("hold")
     assert_fault_free_answer(run, hosts, method)
+    assert all(f"{victim} died (signal 9, Killed), and is started again" in run.stderr for victim in victims)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -174,3 +176,45 @@ def test_a_host_that_cannot_start_is_named(hosts):
     assert "cannot start on root@gamma" in errors
     assert "Install agentnet there" in errors
     hosts.assert_clean()
+
+
+def test_aliases_and_urls_name_hosts_as_ssh_knows_them(hosts, network):
+    (config := network.shell.folder / "config").write_text("Host first\nHostName alpha\nUser root\n")
+    hosts.hosts[0] |= {"ssh": "first", "ssh_options": [f"-F{config}", *hosts.hosts[0]["ssh_options"][1:]]}
+    hosts.hosts[1]["ssh"] = "ssh://root@beta:22"
+    assert_fault_free_answer(hosts.deploy(), hosts, "newton")
+
+
+def test_a_name_that_does_not_resolve_is_reported(hosts):
+    hosts.hosts[0]["address"] = "nowhere"
+    assert 'the name "nowhere" does not resolve there' in hosts.deploy().finish(2).stderr
+    hosts.hosts[0] |= {"address": "alpha", "ssh": "root@nowhere"}
+    assert "That name does not resolve here" in hosts.deploy().finish(1).stderr
+
+
+def test_twenty_five_hosts_behind_one_jump_host(hosts, network):
+    generator = {"name": "g", "a": 0.1, "b": 1, "max": 10}
+    grids = [{"name": f"m{n}", "demand": 5 + n, "generator": [generator]} for n in range(25)]
+    document = {"horizon": {"slots": 2}, "market": {"slope": 0.01, "base_price": 2}, "microgrid": grids}
+    options = hosts.hosts[1]["ssh_options"]
+    jump = [*options, f"-oProxyCommand=ssh {' '.join(options)} -W %h:%p root@alpha"]
+    hosts.hosts = [hosts.hosts[1 + n % 2] | {"agents": [f"m{n}"], "ssh_options": jump} for n in range(25)]
+    hosts.hosts[-1]["coordinator"] = True
+    hosts.deploy("--patience", 120, scenario=cases.write(hosts.desk, document).name).finish()
+    assert judge(document, hosts.result()).is_right
+
+
+def test_hosts_that_take_only_ssh_use_a_relay(hosts, network):
+    hosts.hosts[0]["relay"] = True
+    with network.all_filtered(HOSTS[1:], f"tcp dport != 22 {NO_CALLS_IN}", "input"):
+        assert_fault_free_answer(hosts.deploy(), hosts, "newton")
+    hosts.assert_clean()
+
+
+def test_a_silent_coordinators_host_is_named(hosts, sabotage, network):
+    run = held_run(hosts, sabotage)
+    run.wait_for(lambda: "stalled: waiting for mg1/g2" in run.stderr, "word of the hold")
+    with network.filtered("alpha", "counter drop"):
+        run.wait_for(lambda: "from root@alpha, which runs the coordinator" in run.stderr, "word of the cut")
+    sabotage.cancel("hold")
+    assert_fault_free_answer(run, hosts, "newton")

@@ -44,27 +44,47 @@ def start_slurm(network):
     wait_until(lambda: network.spawn("alpha", "sinfo", "-ho", "%D %t").finish().stdout == "2 idle\n", "Slurm's nodes")
 
 
-def test_the_slurm_script_needs_no_shared_files(network):
+def submit(network, *options):
     require("munged", "slurmctld", "slurmd", "sbatch")
     start_slurm(network)
     network.agentnet("beta", "split", "small", "--out", "game").finish()
-    scratch = network.home / "scratch"
     for node in NODES:
         (network.folder(node) / "scratch").mkdir()
-    script = cases.ROOT / "launch/slurm.sbatch"
-    options = "--wait", "--nodes=2", "--ntasks=7", "--overcommit", "--output=job.log", f"--export=ALL,TMPDIR={scratch}"
-    job = network.spawn("beta", "sbatch", *options, script, "game", "out", "--tol", "1e-6")
+    script, environment = cases.ROOT / "launch/slurm.sbatch", f"--export=ALL,TMPDIR={network.home / 'scratch'}"
+    options = *options, "--nodes=2", "--ntasks=7", "--overcommit", "--output=job.log", environment
+    return network.spawn("beta", "sbatch", *options, script, "game", "out", "--tol", "1e-6")
+
+
+def left_on_nodes(network):
+    return [path for node in NODES for path in (network.folder(node) / "scratch").iterdir()]
+
+
+@pytest.mark.parametrize("options", [[], ["--signal=KILL"]])
+def test_a_cancelled_job_leaves_no_key_on_any_node(network, sabotage, options):
+    sabotage.plan("hold", 5)
+    submit(network).finish()
+    wait_until(lambda: sabotage.has_happened("hold-5"), "the run to be under way")
+    assert len(left_on_nodes(network)) == 2
+    network.spawn("beta", "scancel", *options, "1").finish()
+    wait_until(lambda: not left_on_nodes(network), "the nodes to be cleared", 60)
+
+
+def test_the_slurm_script_needs_no_shared_files_and_minds_no_earlier_try(network):
+    job = submit(network, "--wait", "--hold")
+    job.wait_for(lambda: network.spawn("beta", "squeue", "-h").finish().stdout, "the job to be queued")
+    (network.folder("gamma") / "scratch/agentnet-job-1/agents").mkdir(parents=True)  # as before a requeue
+    network.spawn("beta", "scontrol", "release", "1").finish()
     status, log = job.process.wait(DEADLINE), (network.folder("beta") / "job.log").read_text()
     assert status == 0, log
     result = json.loads((network.folder("beta") / "out/result.json").read_bytes())
     cases.assert_solves(result, "small")
     assert result["tolerance"] == 1e-6
     assert log.count("is done: converged") == 6
-    assert not [path for node in NODES for path in (network.folder(node) / "scratch").iterdir()]
+    assert not left_on_nodes(network)
 
 
 @pytest.mark.slow  # needs systemd
-@pytest.mark.parametrize("unit", ["agentnet-agent@.service", "agentnet-coordinator.service"])
+@pytest.mark.parametrize("unit", ["agentnet-agent@.service", "agentnet-coordinator.service", "agentnet-relay.service"])
 def test_the_systemd_units_verify(unit):
     if not shutil.which("systemd-analyze"):
         pytest.skip("needs systemd-analyze")

@@ -21,8 +21,8 @@ from tests.support.network import DESK, HOSTS
 from tests.support.owners import AGENTS, Parties, joined, stem
 from tests.support.site_games import site_game
 
-TIMING = {"life", "sequence", "echo", "ticket", "address", "epoch", "seconds", "checkpoints", "round", "steps"}
-TIMING |= {"waiting_for", "unanswered", "agents", "is_running"}
+TIMING = {"life", "sequence", "echo", "ticket", "addresses", "epoch", "seconds", "checkpoints", "round", "steps"}
+TIMING |= {"waiting_for", "unanswered", "agents", "is_running", "stall"}
 
 
 def firms(order=(0, 1, 2)):

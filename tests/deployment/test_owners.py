@@ -93,20 +93,22 @@ def test_intruders_are_refused_while_the_run_finishes(network, sabotage):
         try:
             stranger = dict(zip(("public_key", "secret_key"), map(bytes.decode, zmq.curve_keypair()), strict=True))
             for keys in (None, stranger, intruder.keys_of("mg2/g1"), intruder.keys_of("monitor")):
-                assert not intruder.dial(zmq.PUSH, to_agent, keys, "mg1/g1")[1]
+                assert not intruder.dial(zmq.DEALER, to_agent, keys, "mg1/g1")[1]
 
             # A true neighbour gets in, but nothing bad that it sends does.
-            neighbour, is_in = intruder.dial(zmq.PUSH, to_agent, intruder.keys_of("mg2/b2"), "mg1/g1")
+            neighbour, is_in = intruder.dial(zmq.DEALER, to_agent, intruder.keys_of("mg2/b2"), "mg1/g1")
             assert is_in
             prices = np.ones(33).tobytes()
             for content, logged in [
                 (b"\xc1 junk", "malformed"),
                 (bytes(2**20), "oversized"),
-                (frame([0, "mg2/b2", 1, 5, 0, 1, prices]), "stale"),
+                (frame([0, "mg2/b2", 1, 5, 0, 1, prices]), None),
                 (frame([0, "mg1/g2", 1, 5, 0, 1, prices]), "wrong name"),
             ]:
                 neighbour.send(content)
-                victim.wait_for(lambda logged=logged: f"from mg2/b2: {logged}" in victim.stderr, f"a log of {logged}")
+                if logged:
+                    victim.wait_for(lambda word=logged: f"from mg2/b2: {word}" in victim.stderr, f"a log of {logged}")
+            assert "stale" not in victim.stderr
 
             monitor, _ = intruder.dial(zmq.DEALER, to_coordinator, intruder.keys_of("monitor"), "coordinator")
             status = {"type": "Status", "name": "mg1/g1", "life": 1, "sequence": 1, "terms": {}, "strategy_size": 1}

@@ -34,7 +34,6 @@ class Listener:
 
     def __init__(self):
         links, seat = mock.Mock(), SCENARIO.roster.seats()["system/g1"]
-        links.listen.return_value = "here"
         role = role_of(SCENARIO.parts()["system/g1"], "price-consensus")
         self.machine = AgentMachine(role, links, None, lambda: 0.0, random.Random(0))
         self.machine.obey(Welcome(seat, Options("price-consensus"), {}))
@@ -143,6 +142,7 @@ def test_deep_nesting_is_malformed():
         ("tcp://10.0.0.1:80", ("10.0.0.1", 80)),
         ("::1", ("::1", 7600)),
         ("[::1]:5", ("::1", 5)),
+        ("[fe80::1%eth0]:7600", ("fe80::1%eth0", 7600)),
         (":0", ("", 0)),
         ("*:*", ("*", 0)),
     ],

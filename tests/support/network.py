@@ -17,6 +17,7 @@ from tests.support.commands import DEADLINE, wait_until
 
 HOSTS = ("alpha", "beta", "gamma")
 DESK = "desk"
+NO_CALLS_IN = "tcp flags & (syn | ack) == syn counter drop"
 AGENTNET = str(Path(sys.executable).with_name("agentnet"))
 
 
@@ -58,7 +59,8 @@ class Network:
             self.__exit__()
             raise
         names = "".join(f"{self.ip(host)} {host}\n" for host in (*HOSTS, DESK))
-        (self.shell.folder / "hosts").write_text(f"127.0.0.1 localhost\n{names}")
+        for host in (*HOSTS, DESK):
+            (self.shell.folder / f"hosts-{host}").write_text(f"127.0.0.1 localhost\n{names}")
         return self
 
     def __exit__(self, *_):
@@ -75,13 +77,24 @@ class Network:
         """Where the test finds a host's home."""
         return self._homes / host
 
+    def own_hosts_line(self, host, line):
+        """In place of what its /etc/hosts says of itself."""
+        path = self.shell.folder / f"hosts-{host}"
+        path.write_text(path.read_text().replace(f"{self.ip(host)} {host}", line))
+
+    def add_address(self, host, address):
+        self._ip(host, f"addr add {address} dev eth0 nodad")
+
+    def move(self, host, address):
+        self._ip(host, f"addr del {self.ip(host)}/24 dev eth0", f"addr add {address}/24 dev eth0")
+
     def pids(self, host):
         return [int(pid) for pid in call("ip", "netns", "pids", self._namespace(host)).split()]
 
     def spawn(self, host, *words):
         quoted = [shlex.quote(str(path)) for path in (self.folder(host), self.home, self._homes, self.shell.folder)]
         script = (
-            "mount --bind {0} {1} && mount -t tmpfs none {2} && mount --bind {3}/hosts /etc/hosts"
+            f"mount --bind {{0}} {{1}} && mount -t tmpfs none {{2}} && mount --bind {{3}}/hosts-{host} /etc/hosts"
             f' && mount -t tmpfs none /run && mkdir /run/sshd && hostname {host} && cd {{1}} && exec "$@"'
         ).format(*quoted)
         inside = "ip", "netns", "exec", self._namespace(host), "unshare", "--uts", "--mount", "sh", "-c", script, "sh"
@@ -102,18 +115,26 @@ class Network:
         wait_until(lambda: port in self.listening(host), f"{host} to listen on port {port}")
 
     @contextlib.contextmanager
-    def filtered(self, host, rule):
+    def filtered(self, host, rule, only=None):
         """Apply an nftables rule to all that enters or leaves a host. Yields a test of whether it has hit."""
         nft = "ip", "netns", "exec", self._namespace(host), "nft"
         chains = "".join(
             f'chain {hook} {{ type filter hook {hook} priority 0; {side} "lo" accept; {rule}; }}\n'
             for hook, side in (("input", "iif"), ("output", "oif"))
+            if only in (None, hook)
         )
         call(*nft, "-f", "-", input=f"table inet faults {{\n{chains}}}\n")
         try:
-            yield lambda: call(*nft, "list", "ruleset").count("counter packets 0 ") < 2
+            yield lambda: call(*nft, "list", "ruleset").count("counter packets 0 ") < (1 if only else 2)
         finally:
             call(*nft, "flush", "ruleset")
+
+    @contextlib.contextmanager
+    def all_filtered(self, hosts, rule, only=None):
+        with contextlib.ExitStack() as stack:
+            for host in hosts:
+                stack.enter_context(self.filtered(host, rule, only))
+            yield
 
     @contextlib.contextmanager
     def inside(self, host):

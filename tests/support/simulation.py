@@ -58,14 +58,18 @@ class Process:
 
     def __init__(self, simulation, name, address):
         self.simulation, self.name, self.address, self.dialled = simulation, name, address, {}
+        self.addresses = ()
         role = role_of(simulation.parts[name], simulation.options.method)
         self.machine = AgentMachine(role, self, simulation.disks[name], lambda: simulation.now, simulation.rng)
 
-    def listen(self, neighbour_keys, frame_limit):
-        return self.address
+    def listen(self, welcome, frame_limit):
+        self.addresses = (self.address,)
 
-    def dial(self, neighbour, address):
-        self.dialled[neighbour] = address
+    def dial(self, neighbour, addresses, epoch):
+        (self.dialled[neighbour],) = addresses
+
+    def is_down(self, neighbour):
+        return False
 
     def send(self, neighbour, frame):
         self.simulation.post(self.simulation.wake, self.dialled[neighbour], lambda m: m.hear([(frame, self.name)]))

@@ -97,7 +97,7 @@ def test_a_slow_agent_deep_in_a_tree_is_named_first(shell, sabotage):
     line = as_json.wait_for(all_others_waiting, "all others to wait")[0]
     assert next(iter(line["waiting"].values()))[0] == deepest
     assert sum(deepest in others for others in line["waiting"].values()) == 1  # the rest wait for each other
-    first_name = re.compile(rf"^[^/]*(/s[^/]*)?slow: {deepest}.*waiting: \S+ for {deepest}", re.MULTILINE)
+    first_name = re.compile(rf"^[^/]*(/s[^/]*)?(slow|stalled): {deepest}.*waiting: \S+ for {deepest}", re.MULTILINE)
     plain.wait_for(lambda: first_name.search(plain.stdout), "the slow agent to be named before any other")
     sabotage.cancel("dawdle")
     run.finish()

@@ -97,7 +97,7 @@ def test_odd_names_stay_text_everywhere(shell, sabotage, opened):
     run = shell.start("run", cases.write(shell.folder, document), "--out", "out", "--web")
     with opened(url_of(run)) as page:
         expect(page.locator("#imports .legendtext")).to_have_text(ODD_NAMES)
-        expect(page.locator("#world .textpoint")).to_have_text(ODD_NAMES)
+        expect(page.locator("#world .textpoint")).to_have_text([*ODD_NAMES, *["g1", "g2", "b1"] * 5])
         sabotage.cancel("hold")
         expect(page.locator("#outcome td:first-child")).to_have_text(ODD_NAMES)
     with opened((shell.folder / "out/report.html").as_uri()) as page:
@@ -107,3 +107,23 @@ def test_odd_names_stay_text_everywhere(shell, sabotage, opened):
     assert all(name in run.stdout for name in ODD_NAMES)
     with (shell.folder / "out/schedule.csv").open(encoding="utf-8-sig", newline="") as file:
         assert {row["microgrid"] for row in csv.DictReader(file)} == set(ODD_NAMES)
+
+
+def test_a_page_that_is_open_to_the_network_answers_to_any_name(network):
+    monitor = network.agentnet("alpha", "monitor", "out", "--web", "--web-address", "0.0.0.0:8000")
+    url_of(monitor)
+    with network.inside("beta"):
+        connection = http.client.HTTPConnection(network.ip("alpha"), 8000, timeout=60)
+        connection.request("GET", "/page.json", headers={"Host": "alpha.example:8000"})
+        assert connection.getresponse().status == 200
+        connection.close()
+
+
+def test_at_400_pixels_no_table_is_cut_off_and_no_number_wraps(shell, opened):
+    shell.run("solve", "sites", "--out", "out")
+    with opened((shell.folder / "out/report.html").as_uri()) as page:
+        page.set_viewport_size({"width": 400, "height": 800})
+        assert page.locator("table").count() > 1
+        assert page.evaluate("[...document.querySelectorAll('.scrolls')].every(e => e.scrollWidth <= e.clientWidth)")
+        lines = "e => { const range = new Range(); range.selectNodeContents(e); return range.getClientRects().length }"
+        assert page.evaluate(f"Math.max(...[...document.querySelectorAll('td + td')].map({lines}))") == 1

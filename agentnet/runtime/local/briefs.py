@@ -8,11 +8,11 @@ from pathlib import Path
 from agentnet.model.options import Options
 from agentnet.model.problem import Part, Problem
 from agentnet.runtime.agent import AgentSetup
-from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob
+from agentnet.runtime.local.child import AgentJob, Brief, CoordinatorJob, Job
 from agentnet.runtime.protocol.coordinator_machine import Charter
 from agentnet.runtime.protocol.roles import shared_digests
 from agentnet.runtime.protocol.snapshot import RunInfo
-from agentnet.runtime.transport.peer_links import Listening
+from agentnet.runtime.transport.listening import Listening
 from agentnet.runtime.transport.security import KeyPair
 from agentnet.runtime.transport.uplink import Contact
 
@@ -45,9 +45,7 @@ def write_briefs(problem: Problem, options: Options, site: Site) -> tuple[Mappin
     info = RunInfo(problem.name, problem.roster, options, problem.setting)
     charter = Charter(info, terms, site.patience, {n: keys[n].public for n in parts if keys})
     monitors = {MONITOR: keys[MONITOR].public} if keys else {}
-    jobs: dict[str, AgentJob | CoordinatorJob] = {
-        COORDINATOR: CoordinatorJob(charter, address, keys.get(COORDINATOR), monitors)
-    }
+    jobs: dict[str, Job] = {COORDINATOR: CoordinatorJob(charter, address, keys.get(COORDINATOR), monitors)}
     for number, (name, part) in enumerate(parts.items()):
         setup = AgentSetup(
             coordinator=contact(name),
@@ -60,7 +58,7 @@ def write_briefs(problem: Problem, options: Options, site: Site) -> tuple[Mappin
     return briefs_for(jobs, site.private_folder, site.log_file), contact(MONITOR)
 
 
-def briefs_for(jobs: Mapping[str, AgentJob | CoordinatorJob], private_folder: Path, log_file: Path) -> dict[str, Brief]:
+def briefs_for(jobs: Mapping[str, Job], private_folder: Path, log_file: Path) -> dict[str, Brief]:
     return {
         name: Brief(job, str(private_folder), str(private_folder / f"{number}.last"), str(log_file))
         for number, (name, job) in enumerate(jobs.items())

@@ -22,6 +22,7 @@ from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.coordinator_machine import Charter
 from agentnet.runtime.protocol.messages import Failure, Order, Request
 from agentnet.runtime.protocol.roles import role_of
+from agentnet.runtime.transport.addresses import Address
 from agentnet.runtime.transport.security import KeyPair
 from agentnet.runtime.transport.sockets import raise_descriptor_limit
 
@@ -39,10 +40,17 @@ class CoordinatorJob(Struct, frozen=True, tag=True):
     monitors: dict[str, str]
 
 
+class RelayJob(Struct, frozen=True, tag=True):
+    address: str
+
+
+Job: TypeAlias = AgentJob | CoordinatorJob | RelayJob
+
+
 class Brief(Struct, frozen=True):
     """All that a child is handed. It leaves its `LastWords` in a file of the run's private folder."""
 
-    job: AgentJob | CoordinatorJob
+    job: Job
     private_folder: str
     last_words: str
     log_file: str
@@ -86,10 +94,15 @@ def main() -> None:
         draft.replace(brief.last_words)
 
 
-def _work(job: AgentJob | CoordinatorJob) -> LastWords | None:
+def _work(job: Job) -> LastWords | None:
     if isinstance(job, AgentJob):
         failure = Agent(role_of(job.part, job.method), job.setup).run().failure
         return Failed(failure) if failure else None
+    if isinstance(job, RelayJob):
+        from agentnet.runtime.transport.relay import Relay  # pulls in asyncio, which no agent needs
+
+        Relay().serve(Address.parse(job.address), lambda bound: None)
+        return None
     with Coordinator(job.charter, job.address, job.keys, job.monitors) as coordinator:
         return Collected(coordinator.collect())
 

@@ -1,7 +1,7 @@
 """Starting a run's processes. Only the standard library is used, so this can begin before the heavy imports."""
 
 import os
-import select
+import selectors
 import shutil
 import socket
 import struct
@@ -119,8 +119,10 @@ class ForkingSpawner(Spawner):
         return child
 
     def watch(self, seconds: float) -> None:
-        if not select.select([self._server], [], [], seconds)[0]:
-            return
+        with selectors.PollSelector() as selector:  # select() fails beyond descriptor 1023
+            selector.register(self._server, selectors.EVENT_READ)
+            if not selector.select(seconds):
+                return
         try:
             received = self._server.recv(2**16)
         except ConnectionError:

@@ -1,5 +1,6 @@
 """Keeps a local run's processes alive until the coordinator has the outcome."""
 
+import logging
 import signal
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -12,13 +13,18 @@ from agentnet.runtime.local.child import Brief, Collected, LastWords
 from agentnet.runtime.local.spawning import Child, Spawner
 from agentnet.runtime.protocol import codec
 
+log = logging.getLogger(__name__)
+
 _WATCH_SECONDS = 0.05
 
 
 class Supervisor:
     """A process that dies without a word is started again, `restarts` times at most. One that fails ends the run."""
 
-    def __init__(self, spawner: Spawner, briefs: Mapping[str, Brief], restarts: int) -> None:
+    def __init__(
+        self, spawner: Spawner, briefs: Mapping[str, Brief], restarts: int, say: Callable[[str], None] = log.warning
+    ) -> None:
+        self._say = say
         self._spawner, self._briefs, self._restarts = spawner, briefs, restarts
         self._children: dict[str, Child] = {}
         self._deaths: Counter[str] = Counter()
@@ -49,8 +55,9 @@ class Supervisor:
                 return words.outcome
             raise failure_as_error(words.failure)
         self._deaths[name] += 1
+        cause = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
         if self._deaths[name] > self._restarts:
-            cause = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
             raise RunError(f"{name} died ({cause}), and has used up its {self._restarts} restarts.")
+        self._say(f"{name} died ({cause}), and is started again")
         self._start(name)
         return None

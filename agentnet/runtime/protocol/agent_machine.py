@@ -43,15 +43,23 @@ _read_peer_frame = codec.decoder(PeerMessage)
 class Links(Protocol):
     """Sending may lose, repeat or delay anything, and never blocks."""
 
-    def listen(self, neighbour_keys: dict[str, str], frame_limit: int) -> str:
-        """Start to accept the neighbours' frames, and return the address that they should dial."""
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        """Where its neighbours should look for it now."""
 
-    def dial(self, neighbour: str, address: str) -> None:
-        """Open a fresh link, in place of any earlier one."""
+    def listen(self, welcome: Welcome, frame_limit: int) -> None:
+        """Start to accept the neighbours' frames."""
+
+    def dial(self, neighbour: str, addresses: tuple[str, ...], epoch: int) -> None:
+        """Make a link, or mend it."""
+
+    def is_down(self, neighbour: str) -> bool:
+        """Whether it is known that no connection to it works."""
 
     def send(self, neighbour: str, frame: bytes) -> None: ...
 
-    def report(self, status: Status) -> None: ...
+    @property
+    def report(self) -> Callable[[Status], None]: ...
 
 
 @dataclass(frozen=True)
@@ -78,7 +86,7 @@ class AgentMachine:
         self.dismissal: Dismiss | None = None
         self.drops = Drops(role.name)
         self._sequence = self._echo = self._ticket = self._nudges = 0
-        self._address, self._seconds, self._hops = "", 0.0, 0
+        self._seconds, self._hops = 0.0, 0
         self._counting_since: float | None = None
         self._exchange: Exchange | None = None
         self._report: Report | None = None
@@ -90,6 +98,10 @@ class AgentMachine:
     @property
     def waiting_for(self) -> tuple[str, ...]:
         return self._exchange.missing if self._exchange and self.phase is Phase.RUNNING else ()
+
+    @property
+    def unreachable(self) -> tuple[str, ...]:
+        return tuple(filter(self._links.is_down, self.waiting_for))
 
     @property
     def spent(self) -> tuple[float, int]:
@@ -110,6 +122,9 @@ class AgentMachine:
                 self._send_status()
             case Noted():
                 self._echo = order.challenge
+                for name in order.addresses.keys() & self.unreachable:
+                    self._addresses[name] = order.addresses[name]
+                    self._links.dial(name, order.addresses[name], epoch or 0)
             case Dismiss():
                 self.leave(order)
 
@@ -154,7 +169,7 @@ class AgentMachine:
             self._nudged_at, self._nudges = now, self._nudges + 1 if exchange.unanswered else 1
             if self._nudges % _REDIAL_AFTER == 0:  # TCP may be backing off, or ZeroMQ may have given up
                 for name in exchange.unanswered:
-                    self._links.dial(name, self._addresses[name])
+                    self._links.dial(name, self._addresses[name], exchange.epoch)
             exchange.nudge()
 
     def leave(self, dismissal: Dismiss, own_failure: Failure | None = None) -> None:
@@ -179,7 +194,7 @@ class AgentMachine:
             log.info("%s passes over the checkpoints of a run with other data, graphs, method or step", self._role.name)
         self._method = self._role.create_method(self._seat, options)
         self._first_state = codec.plain(self._method.state)
-        self._address = self._links.listen(welcome.keys, frame_limit(self._method))
+        self._links.listen(welcome, frame_limit(self._method))
         self._get_ready()
 
     def _get_ready(self) -> None:
@@ -188,7 +203,7 @@ class AgentMachine:
         self._send_status()
 
     def _start(self, order: Start) -> None:
-        self._common, self._addresses = order.checkpoint, order.addresses
+        self._common, self._addresses = order.checkpoint, dict(order.addresses)
         if order.checkpoint == BEGINNING or not self._store:
             self._restore(self._first_state, 0.0)
             hops = 0
@@ -197,8 +212,8 @@ class AgentMachine:
             self._restore(checkpoint.state, checkpoint.seconds)
             hops = order.checkpoint.round if checkpoint.hops is None else checkpoint.hops
             log.info("%s goes on from round %d", self._role.name, order.checkpoint.round)
-        for name, address in order.addresses.items():
-            self._links.dial(name, address)
+        for name, addresses in order.addresses.items():
+            self._links.dial(name, addresses, order.epoch)
         self.phase, self.moved_at, self._nudges = Phase.RUNNING, self._clock(), 0
         self._exchange = Exchange(
             self._method,
@@ -250,7 +265,7 @@ class AgentMachine:
                 strategy_size=self._role.strategy_size,
                 phase=self.phase,
                 echo=self._echo,
-                address=self._address,
+                addresses=self._links.addresses,
                 ticket=self._ticket,
                 checkpoints=tuple(self._marks),
                 epoch=exchange.epoch if exchange else 0,
@@ -258,7 +273,7 @@ class AgentMachine:
                 seconds=self._seconds_in_rounds(),
                 steps=exchange.steps if exchange else 0,
                 waiting_for=self.waiting_for if is_held_up else (),
-                unanswered=exchange.unanswered if exchange and self.waiting_for and is_held_up else (),
+                unanswered=self.unreachable,
                 history=self._method.progress.history if is_speaker else [],
                 live_series=self._method.live_series() if exchange else {},
                 report=self._report,

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from agentnet.errors import listed
-from agentnet.runtime.protocol.messages import SILENCE, Phase, Pulse, Status
+from agentnet.runtime.protocol.diagnosis import broken_links, host_of
+from agentnet.runtime.protocol.messages import HEARTBEAT, SILENCE, Phase, Pulse, Status
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +43,10 @@ class Member:
 
 
 class Attendance:
-    def __init__(self, agents: list[str], now: float, rng: random.Random) -> None:
-        self.agents, self._rng = agents, rng
+    def __init__(self, agents: list[str], now: float, rng: random.Random, relay: str = "") -> None:
+        self.agents, self._rng, self._relay = agents, rng, relay
         self.members: dict[str, Member] = {}
-        self._joined_at = self._moved_at = now
+        self._joined_at = self._moved_at = self._stirred_at = now
 
     def admit(self, status: Status, now: float) -> Admission:
         member = self.members.get(status.name)
@@ -58,7 +59,7 @@ class Attendance:
         if status.sequence <= member.status.sequence:
             return Admission.IGNORED
         if (status.phase, status.steps) != (member.status.phase, member.status.steps):
-            self._moved_at = now
+            self._moved_at = self._stirred_at = now
         member.status, member.heard_at, member.is_busy = status, now, False
         return Admission.ACCEPTED
 
@@ -98,8 +99,28 @@ class Attendance:
             if now - self._moved_at > (limit := _SLOW_AGENTS_GET * patience):
                 return f"{listed(slow)} is alive, but has spent {limit:g} s on one step. Raise --patience if it must."
         elif now - self._moved_at > patience + SILENCE:
-            return f"all agents are alive, but no round has ended in {patience:g} s. {self._broken_links()}"
+            return f"all agents are alive, but no round has ended in {patience:g} s: {self.stall(now)}"
         return None
+
+    def stall(self, now: float) -> str:
+        """What holds a run up that has begun, if anything does."""
+        healths = {name: self.health(name, now) for name in self.agents}
+        if lost := [name for name, health in healths.items() if health is Health.LOST]:
+            hosts = list(dict.fromkeys(filter(None, (host_of(self.members[name].status) for name in lost))))
+            where = f" on {listed(hosts, 3)}" if hosts else ""
+            return f"no word from {listed(lost, 4)}{where}. A process or the network there is down."
+        # One that is busy answers no neighbour either, so only links between two that have just spoken are to blame.
+        fresh = {name: member.status for name, member in self.members.items() if _has_just_spoken(member, now)}
+        if diagnosis := broken_links(fresh, self._relay):
+            return diagnosis
+        statuses = [member.status for member in self.members.values()]
+        if now - self._stirred_at <= SILENCE or not any(status.epoch for status in statuses):
+            return ""
+        if slow := [name for name, health in healths.items() if health is Health.SLOW]:
+            return f"{listed(slow, 4)} is alive, but busy with one step."
+        awaited = {other for status in statuses for other in status.waiting_for}
+        idle = [status.name for status in statuses if status.name in awaited and not status.waiting_for]
+        return f"waiting for {listed(idle or sorted(awaited), 4)}." if awaited else ""
 
     def _weigh_claim(self, holder: Member, status: Status, now: float) -> Admission:
         """A second process under one name is a restart if the first stays silent, and a double if it answers.
@@ -117,9 +138,6 @@ class Attendance:
         self.members[status.name], self._moved_at = Member(status, now, restarts=holder.restarts + 1), now
         return Admission.ACCEPTED
 
-    def _broken_links(self) -> str:
-        statuses = [member.status for member in self.members.values()]
-        waits = [f"{status.name} hears nothing from {other}" for status in statuses for other in status.unanswered]
-        deaf = next((status for status in statuses if status.unanswered), None)
-        remedy = f" Check that they can reach the advertised address, such as {deaf.address}." if deaf else ""
-        return f"{listed(waits, 3)}.{remedy}"
+
+def _has_just_spoken(member: Member, now: float) -> bool:
+    return not member.is_busy and now - member.heard_at < 1.2 * HEARTBEAT

@@ -38,6 +38,7 @@ class Charter(Struct, frozen=True):
     terms: dict[str, str]
     patience: float
     keys: dict[str, str] = {}
+    relay: str = ""
 
     @property
     def roster(self) -> Roster:
@@ -72,7 +73,7 @@ class CoordinatorMachine:
         self._seats = charter.roster.seats()
         self._terms = charter.expected_terms()
         self._sizes = [0] * len(charter.roster.clusters)
-        self.attendance = Attendance(charter.roster.agents, now, rng)
+        self.attendance = Attendance(charter.roster.agents, now, rng, charter.relay)
         self.outcome: Outcome | None = None
         self.failure: Failure | None = None
         self.culprits: list[str] = []  # the agents that the failure lies with, if that is known
@@ -126,12 +127,17 @@ class CoordinatorMachine:
         seat, keys, sizes = self._seats[status.name], self._charter.keys, list(self._sizes)
         sizes[seat.cluster_index] = status.strategy_size  # if its cluster disagrees, its neighbours will say on what
         neighbour_keys = {name: keys[name] for name in seat.neighbours if keys}
-        return Welcome(replace(seat, strategy_sizes=tuple(sizes)), self._charter.info.options, neighbour_keys)
+        return Welcome(
+            replace(seat, strategy_sizes=tuple(sizes)), self._charter.info.options, neighbour_keys, self._charter.relay
+        )
 
     def _order_for(self, status: Status) -> Order:
         if self._farewell:
             return self._farewell
-        noted = Noted(self.attendance.members[status.name].challenge)
+        members, neighbours = self.attendance.members, self._seats[status.name].neighbours if status.unanswered else []
+        wanted = (name for name in status.unanswered if name in neighbours and name in members)
+        addresses = {name: found for name in wanted if (found := members[name].status.addresses)}
+        noted = Noted(members[status.name].challenge, addresses)
         if status.phase is Phase.JOINING:
             return self._welcome(status) if all(self._sizes) else noted
         if status.phase is Phase.READY:
@@ -166,7 +172,7 @@ class CoordinatorMachine:
         epoch = 1 + self._rng.getrandbits(62)
         log.info("all %d agents are ready, and start from round %d", len(statuses), checkpoint.round)
         self._starts = {
-            name: Start(statuses[name].ticket, epoch, checkpoint, {n: statuses[n].address for n in seat.neighbours})
+            name: Start(statuses[name].ticket, epoch, checkpoint, {n: statuses[n].addresses for n in seat.neighbours})
             for name, seat in self._seats.items()
         }
         return dict(self._starts)
@@ -202,4 +208,4 @@ class CoordinatorMachine:
 def _stage(status: Status) -> tuple[object, ...]:
     """The part of a status on which the coordinator's decisions depend."""
     is_settled = status.report is not None and status.report.figures is not None
-    return status.life, status.phase, status.ticket, status.epoch, is_settled
+    return status.life, status.phase, status.ticket, status.epoch, status.report is None, is_settled

@@ -17,6 +17,6 @@ class Drops:
         self._counts[sender, kind] += 1
         count = self._counts[sender, kind]
         if count & (count - 1) == 0:
-            level = logging.INFO if kind == "stale" else logging.WARNING  # resending makes some stale ones
+            level = logging.DEBUG if kind == "stale" else logging.WARNING  # resending makes stale ones, harmlessly
             detail = f" ({ascii(detail)[1:-1]})" if detail else ""
             log.log(level, "%s dropped a frame from %s: %s%s; %d so far", self._receiver, sender, kind, detail, count)

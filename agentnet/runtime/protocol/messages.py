@@ -91,10 +91,16 @@ class Report(Struct, frozen=True):
     figures: Figures | None = None
 
 
+class Parcel(Struct, frozen=True):
+    digest: str
+    size: int
+
+
 class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     """`life` is drawn anew by each process. A ready agent draws a `ticket`, which only one `Start` can use.
 
-    Of the neighbours that it is `waiting_for`, the `unanswered` have not even said that they are there.
+    Of the neighbours that it is `waiting_for`, it has no working connection to the `unanswered`. A large report
+    comes without its bulk, which is in a `parcel`.
     """
 
     name: str
@@ -104,7 +110,7 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     strategy_size: int
     phase: Phase
     echo: int = 0
-    address: str = ""
+    addresses: Annotated[tuple[str, ...], Meta(max_length=4)] = ()
     ticket: int = 0
     checkpoints: tuple[Mark, ...] = ()
     epoch: int = 0
@@ -118,6 +124,16 @@ class Status(Struct, frozen=True, tag=True, omit_defaults=True):
     report: Report | None = None
     failure: Failure | None = None
     attempt: int = 0
+    parcel: Parcel | None = None
+
+
+class Piece(Struct, frozen=True, tag=True):
+    """Of an agent's parcel, as it was fetched."""
+
+    name: str
+    digest: str
+    offset: int
+    content: bytes
 
 
 class Standby(Struct, frozen=True, tag=True):
@@ -141,20 +157,21 @@ class Watch(Struct, frozen=True, tag=True):
     needs_info: bool = True
 
 
-Request: TypeAlias = Status | Standby | Pulse | Watch
+Request: TypeAlias = Status | Piece | Standby | Pulse | Watch
 
 
 class Welcome(Struct, frozen=True, tag=True):
     seat: Seat
     options: Options
     keys: dict[str, str]
+    relay: str = ""
 
 
 class Start(Struct, frozen=True, tag=True):
     ticket: int
     epoch: int
     checkpoint: Mark
-    addresses: dict[str, str]
+    addresses: dict[str, tuple[str, ...]]
 
 
 class Halt(Struct, frozen=True, tag=True):
@@ -174,9 +191,18 @@ class Dismiss(Struct, frozen=True, tag=True):
 
 
 class Noted(Struct, frozen=True, tag=True):
-    """Nothing to do; the coordinator is alive. By echoing `challenge`, an agent proves that it is too."""
+    """Nothing to do; the coordinator is alive. By echoing `challenge`, an agent proves that it is too.
+
+    `addresses` are the newest of the neighbours that it cannot reach.
+    """
 
     challenge: int = 0
+    addresses: dict[str, tuple[str, ...]] = {}
+
+
+class Fetch(Struct, frozen=True, tag=True):
+    digest: str
+    offset: int
 
 
 class Call(Struct, frozen=True, tag=True, omit_defaults=True):
@@ -195,4 +221,4 @@ class Call(Struct, frozen=True, tag=True, omit_defaults=True):
     waits_for: str = ""
 
 
-Order: TypeAlias = Welcome | Start | Halt | Settle | Dismiss | Noted
+Order: TypeAlias = Welcome | Start | Halt | Settle | Dismiss | Noted | Fetch

@@ -32,7 +32,8 @@ class AgentView(Struct, frozen=True, array_like=True):
 class Snapshot(Struct, frozen=True):
     """`agents` and `clusters` are in the roster's order. A cluster's series are empty until all its agents run.
 
-    A standing coordinator always has a `notice`, and changes the `serial` whenever the info changes.
+    `stall` says what holds the run up. A standing coordinator always has a `notice`, and changes the
+    `serial` whenever the info changes.
     """
 
     round: int
@@ -46,6 +47,7 @@ class Snapshot(Struct, frozen=True):
     info: RunInfo | None = None
     notice: str = ""
     serial: int = 0
+    stall: str = ""
 
     @property
     def is_final(self) -> bool:
@@ -72,6 +74,7 @@ def take_snapshot(roster: Roster, attendance: Attendance, now: float) -> Snapsho
         history=max((status.history for status in statuses), key=len, default=[]),
         agents=agents,
         clusters=clusters,
+        stall=attendance.stall(now),
     )
 
 

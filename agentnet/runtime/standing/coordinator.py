@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from agentnet.model.ledger import Ending, Series
 from agentnet.runtime.protocol.coordinator_machine import Charter, CoordinatorMachine
-from agentnet.runtime.protocol.messages import Call, Dismiss, Failure, Phase, Pulse, Standby, Status, Watch
+from agentnet.runtime.protocol.messages import Call, Dismiss, Failure, Phase, Request, Standby, Status, Watch
 from agentnet.runtime.protocol.roll_call import RollCall
 from agentnet.runtime.protocol.snapshot import Snapshot
 from agentnet.runtime.reception import WAKE_SECONDS, Reception
@@ -70,13 +70,13 @@ class StandingCoordinator:
         serial = _fresh_number()
         self._telemetry = Telemetry(charter.info, lambda: replace(take_snapshot(), notice=self.notice, serial=serial))
 
-    def _answer(self, route: bytes, request: Status | Standby | Pulse | Watch) -> None:
+    def _answer(self, route: bytes, request: Request) -> None:
         if isinstance(request, Watch):
             if answer := self._telemetry.answer(route, request.needs_info):
                 self._reception.send_frame(route, answer)
         elif isinstance(request, Standby):
             self._reception.send(route, self._roll.hear(request, time.monotonic()))
-        elif self._sitting and (isinstance(request, Pulse) or request.attempt == self._attempt):
+        elif self._sitting and (not isinstance(request, Status) or request.attempt == self._attempt):
             self._sitting.hear(route, request)
         elif isinstance(request, Status) and request.phase is not Phase.GONE:
             # Should its attempt have counted, the next call will say so.

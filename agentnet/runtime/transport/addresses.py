@@ -3,11 +3,14 @@
 import ipaddress
 import re
 import socket
-from typing import NamedTuple, Self
+import sys
+from typing import Any, NamedTuple, Self
 
 from agentnet.errors import InputError, RunError
 
-_HOST_AND_PORT = re.compile(r"(?:\[(?P<six>[0-9A-Fa-f:.]+)\]|(?P<name>[\w.*-]*))(?::(?P<port>\d{1,5}|\*))?", re.ASCII)
+_HOST_AND_PORT = re.compile(
+    r"(?:\[(?P<six>[0-9A-Fa-f:.]+(?:%[\w.-]+)?)\]|(?P<name>[\w.*-]*))(?::(?P<port>\d{1,5}|\*))?", re.ASCII
+)
 _EVERYWHERE = ("", "*", "0.0.0.0", "::")
 
 
@@ -39,6 +42,16 @@ class Address(NamedTuple):
     def is_everywhere(self) -> bool:
         return self.host in _EVERYWHERE
 
+    @property
+    def is_loopback(self) -> bool:
+        """As written: a name other than localhost may mean another address to other hosts."""
+        return self.host == "localhost" or (_is_literal(self.host) and ipaddress.ip_address(self.host).is_loopback)
+
+    def on_the_link_of(self, other: "Address") -> "Address":
+        """A link-local address is of use only with this machine's own name for the interface."""
+        own, (_, has_zone, zone) = self.host.partition("%"), other.host.partition("%")
+        return Address(f"{own[0]}%{zone}", self.port) if own[1] and has_zone else self
+
     def from_here(self) -> "Address":
         """How this machine reaches what it serves at this address."""
         return Address("127.0.0.1", self.port) if self.is_everywhere else self
@@ -68,25 +81,35 @@ def bind_endpoint(url: str) -> str:
     raise RunError(f'cannot listen on {address}: the name "{address.host}" is not known. Correct it.')
 
 
-def host_towards(url: str) -> str:
-    """This machine's address on the route to another. Nothing is sent to find it."""
+def host_towards(url: str) -> str | None:
+    """This machine's address on the route to another, if there is a route. Nothing is sent to find it."""
     peer = Address.parse(url)
     for host in _resolve(peer.host):
         try:
-            with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as probe:
-                probe.connect((host, peer.port))
-                return str(probe.getsockname()[0])
+            family, kind, _, _, place = socket.getaddrinfo(host, peer.port, type=socket.SOCK_DGRAM)[0]
+            with socket.socket(family, kind) as probe:
+                probe.connect(place)
+                return _host_of(probe.getsockname())
         except OSError:
             continue
-    raise RunError(f"cannot tell which of this machine's addresses faces {peer}. Give one with --advertise.")
+    return None
+
+
+def is_known(host: str) -> bool:
+    return bool(_resolve(host))
 
 
 def _resolve(host: str) -> list[str]:
     try:
         found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+        return list(dict.fromkeys(_host_of(entry[4]) for entry in found))
     except (OSError, UnicodeError):
         return []
-    return list(dict.fromkeys(str(entry[4][0]) for entry in found))
+
+
+def _host_of(place: tuple[Any, ...]) -> str:
+    host, zone = str(place[0]).partition("%")[0], place[3] if len(place) > 3 else 0
+    return f"{host}%{zone if sys.platform == 'win32' else socket.if_indextoname(zone)}" if zone else host
 
 
 def _is_literal(host: str) -> bool:

@@ -6,6 +6,7 @@ import sys
 import zmq
 
 from agentnet.errors import RunError
+from agentnet.runtime.transport.backlog import BacklogGuard
 from agentnet.runtime.transport.security import Context, Socket
 
 LARGEST_FRAME = 64 * 2**20  # ZeroMQ cuts the connection of a peer that sends more
@@ -19,11 +20,11 @@ def new_context(sockets: int = 0) -> Context:
     return context
 
 
-def new_socket(context: Context, kind: int, address: str) -> Socket:
+def new_socket(context: Context, kind: int, address: str, largest_frame: int = LARGEST_FRAME) -> Socket:
     socket = context.socket(kind)
     socket.linger = 0
     socket.sndhwm = socket.rcvhwm = _QUEUED_FRAMES
-    socket.maxmsgsize = LARGEST_FRAME
+    socket.maxmsgsize = largest_frame
     socket.backlog = 4096
     socket.ipv6 = "[" in address
     return socket
@@ -37,6 +38,18 @@ def bind(socket: Socket, address: str) -> str:
         reason = zmq.strerror(error.errno or 0)
         raise RunError(f"cannot listen on {address} ({reason}). Choose another address or port.") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def receive_routed(router: Socket, guard: BacklogGuard | None) -> tuple[bytes, zmq.Frame]:
+    """The route, and a message's first frame. No message of ours has more."""
+    route, first = router.recv(), router.recv(copy=False)
+    frame = first
+    while True:
+        if guard:
+            guard.note_read(frame)
+        if not frame.more:
+            return route, first
+        frame = router.recv(copy=False)
 
 
 def raise_descriptor_limit() -> None:

@@ -1,21 +1,23 @@
 """A link to the coordinator that mends itself, and can say why it is down."""
 
 import contextlib
+import socket
 import time
 
 import zmq
 from msgspec import Struct
-from zmq.utils.monitor import recv_monitor_message
 
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.messages import HEARTBEAT, SILENCE, Request
-from agentnet.runtime.transport.addresses import dial_endpoint
+from agentnet.runtime.transport.addresses import Address, dial_endpoint
+from agentnet.runtime.transport.backlog import read_event
 from agentnet.runtime.transport.security import Context, KeyPair, Socket, secure_client
 from agentnet.runtime.transport.sockets import NO_BLOCK, new_socket
 
 _HANDSHAKE_FAILED = (zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
 _EVENTS = sum(_HANDSHAKE_FAILED) | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_SUCCEEDED
 _HANDSHAKES_TO_TRY = 3
+_ZEROMQ_GREETS_WITH = b"\xff"
 
 
 class Contact(Struct, frozen=True):
@@ -31,7 +33,9 @@ class Uplink:
         self._context, self.contact = context, contact
         self.heard_at = time.monotonic()
         self.is_key_refused = False
-        self.failed_handshakes = self._attempts = 0
+        self.failed_handshakes = self._attempts = self._greetings = 0
+        self._is_hung_up_on = False
+        self._probed_at = 0.0
         self._dial()
 
     def send(self, request: Request) -> None:
@@ -48,19 +52,23 @@ class Uplink:
     def tend(self) -> None:
         """Call often: unread events freeze a context, and after some errors ZeroMQ never dials again."""
         while self._events and _has_input(self._events):
-            event = recv_monitor_message(self._events)["event"]
+            event, _ = read_event(self._events)
             if event not in _HANDSHAKE_FAILED:
                 self.is_key_refused = event == zmq.EVENT_HANDSHAKE_FAILED_AUTH
-            self.failed_handshakes = self.failed_handshakes + 1 if event in _HANDSHAKE_FAILED else 0
-        pause = HEARTBEAT if self.failed_handshakes else 2 * SILENCE
+                self.failed_handshakes, self._greetings, self._is_hung_up_on = 0, 0, False
+            else:
+                self.failed_handshakes += 1
+        if self.failed_handshakes >= _HANDSHAKES_TO_TRY and time.monotonic() - self._probed_at > HEARTBEAT:
+            self._probe()
+        pause = HEARTBEAT if self.failed_handshakes or self._greetings or not self._endpoint else 2 * SILENCE
         if self._events and time.monotonic() - max(self.heard_at, self._dialled_at) > pause:
             self.close()
             self._dial()
 
     @property
     def is_turned_away(self) -> bool:
-        """A cut connection can fail one handshake. Only a refusal or a wrong key fails them all."""
-        return self.is_key_refused or self.failed_handshakes >= _HANDSHAKES_TO_TRY
+        """A cut connection can fail one handshake. With a wrong key, they fail between two of its greetings."""
+        return self.is_key_refused or self._greetings > 1
 
     def trouble(self) -> str:
         """Why the coordinator is not heard."""
@@ -70,15 +78,22 @@ class Uplink:
                 f"key refused: the coordinator at {address} does not know the public key {keys.public}. "
                 "Have it added to the public file."
             )
-        if self.failed_handshakes:
+        if self._greetings:
             return (
                 f"handshake failed with {address}: the coordinator's public key is wrong here, "
                 "or only one side has --insecure."
             )
-        return (
-            f"unreachable: the coordinator at {address} has not answered for {time.monotonic() - self.heard_at:.0f} s. "
-            "Check that it runs, the address, and any firewall."
-        )
+        remedy = "Check that it runs, the address, and any firewall."
+        if not self._endpoint:
+            remedy = (
+                f'The name "{Address.parse(address).host}" is not known on this host. Correct it, or give an address.'
+            )
+        elif self._is_hung_up_on:
+            remedy = (
+                "Something there takes the connection and hangs up, as a forwarder does until the coordinator runs."
+            )
+        silence = time.monotonic() - self.heard_at
+        return f"unreachable: the coordinator at {address} has not answered for {silence:.0f} s. {remedy}"
 
     def close(self, linger_ms: int = 0) -> None:
         if self._events:
@@ -86,9 +101,19 @@ class Uplink:
             self._events.close(0)
         self.socket.close(linger_ms)
 
+    def _probe(self) -> None:
+        """A forwarder with nothing behind it fails a handshake just as a wrong key does, but it does not greet."""
+        try:
+            with socket.create_connection(Address.parse(self._endpoint or ""), HEARTBEAT) as probe:
+                is_greeted = probe.recv(1) == _ZEROMQ_GREETS_WITH
+        except OSError:
+            is_greeted = False
+        self._greetings, self._is_hung_up_on = (self._greetings + 1) * is_greeted, not is_greeted
+        self.failed_handshakes, self._probed_at = 0, time.monotonic()
+
     def _dial(self) -> None:
         contact = self.contact
-        endpoint = dial_endpoint(contact.address, self._attempts)
+        self._endpoint = endpoint = dial_endpoint(contact.address, self._attempts)
         self.socket = new_socket(self._context, zmq.DEALER, endpoint or "")
         if contact.own_keys and contact.coordinator_key:
             secure_client(self.socket, contact.own_keys, contact.coordinator_key)

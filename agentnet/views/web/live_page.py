@@ -22,7 +22,7 @@ WAITING_PAGE = Page("agentnet", [Block("outcome", element("p", "Waiting for the 
 def live_page(snapshot: Snapshot, reading: Reading) -> Page:
     info = snapshot.info
     assert info
-    tone = "good" if reading.status == "converged" else "bad" if snapshot.is_final else "busy"
+    tone = "good" if reading.status == "converged" else "bad" if snapshot.is_final or reading.stall else "busy"
     healths = [agent.health for agent in snapshot.agents]
     notes = [f"{reading.method}; {len(healths)} agents: {health_in_words(healths)}"]
     if snapshot.ending:
@@ -38,11 +38,11 @@ def live_page(snapshot: Snapshot, reading: Reading) -> Page:
     blocks = [
         Block("outcome", "".join(status)),
         *([Block("convergence", element("p", CONVERGENCE_NOTE, "note"), curves)] if snapshot.history else []),
-        captioned("world", "W: who exchanges estimates", world),
-        captioned("clusters", "Vʰ: who talks inside each cluster", clusters),
+        captioned("world", "Who talks to whom about the whole game", world),
+        captioned("clusters", "Who talks to whom inside each cluster", clusters),
         *_market(info.setting, info.roster, snapshot),
     ]
-    return Page(f"{reading.scenario}: {reading.status}", blocks, snapshot.is_final)
+    return Page(f"{reading.scenario}: {'stalled' if reading.stall else reading.status}", blocks, snapshot.is_final)
 
 
 @singledispatch

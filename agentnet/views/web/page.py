@@ -42,10 +42,16 @@ def element(tag: str, text: str, style: str = "") -> str:
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    head = "".join(element("th", header[:1].upper() + header[1:]) for header in headers)
-    body = "".join(f"<tr>{''.join(element('td', cell) for cell in row)}</tr>" for row in rows)
+    titles = [header[:1].upper() + header[1:] for header in headers]
+    head = "".join(element("th", title) for title in titles)
+    body = "".join(f"<tr>{''.join(map(_cell, titles, row))}</tr>" for row in rows)
     hint = element("p", f"Scroll the table for all {len(rows)} rows.", "note") if len(rows) > _ROWS_IN_VIEW else ""
     return f'<div class="scrolls"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{hint}'
+
+
+def _cell(title: str, text: str) -> str:
+    """On a narrow screen, each cell is a line of its own beside its column's title."""
+    return f'<td data-title="{escape(title)}">{escape(text)}</td>'
 
 
 def heading(name: str, title: str, explanation: str = "") -> Block:

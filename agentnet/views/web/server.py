@@ -1,7 +1,6 @@
 """Serves one page, which changes while a run lasts."""
 
 import functools
-import ipaddress
 import socket
 import sys
 import threading
@@ -34,6 +33,7 @@ class LiveServer(ThreadingHTTPServer):
             raise InputError(
                 f"cannot serve the page on {address} ({error.strerror}). Choose another --web-address."
             ) from None
+        self._is_private = Address(str(self.server_address[0]), 0).is_loopback
         self.url = f"http://{Address(address.host, self.server_address[1]).from_here()}/"
 
     def __enter__(self) -> Self:
@@ -58,14 +58,14 @@ class LiveServer(ThreadingHTTPServer):
         self.page = functools.cache(functools.partial(report_page, result))
 
     def answers_to(self, host_header: str) -> bool:
-        """A stranger's site can point its own name at this machine, but it cannot be served from a bare address."""
+        """A stranger's site can point its own name at loopback. A page that is open to the network has any name."""
+        if not self._is_private:
+            return True
         try:
-            host = Address.parse(host_header).host.lower()
-            if host in ("localhost", self._host.lower()) and host:
-                return True
-            return ipaddress.ip_address(host).is_loopback or Address(self._host, 0).is_everywhere
-        except (InputError, ValueError):
+            named = Address.parse(host_header.lower())
+        except InputError:
             return False
+        return named.is_loopback or named.host == self._host.lower()
 
 
 class _Handler(BaseHTTPRequestHandler):

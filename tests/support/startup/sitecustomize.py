@@ -90,6 +90,22 @@ def tap(path):
     Telemetry.snapshot = lambda self: unpack(kept(codec.pack(snapshot(self))), Snapshot)
 
 
+def tap_relay(path):
+    """Keeps every byte that the relay reads."""
+    import asyncio
+
+    feed = asyncio.StreamReader.feed_data
+
+    def kept(reader, content):
+        with path.open("ab") as file:
+            file.write(content)
+        feed(reader, content)
+
+    asyncio.StreamReader.feed_data = kept
+
+
+if "relay" in sys.orig_argv and "RELAY_TAP" in os.environ:
+    tap_relay(Path(os.environ["RELAY_TAP"]))
 if "coordinator" in sys.orig_argv and "TAP" in os.environ:
     tap(Path(os.environ["TAP"]))
 if {"agentnet.runtime.local.fork_server", "agent"} & set(sys.orig_argv):
