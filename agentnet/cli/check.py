@@ -76,7 +76,7 @@ def _public(source: str, as_json: bool) -> dict[str, Any] | None:
     _say_timetable(public)
     if keyless := [name for name in public.roster.agents if name not in public.agent_keys]:
         click.echo(
-            f"It has no public_key for {listed(keyless)}. Add the line that each owner's `agentnet init` prints."
+            f"It has no public_key for {listed(keyless)}. Put what each owner's `agentnet init` prints beside its name."
         )
     return None
 

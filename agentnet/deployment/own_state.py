@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from agentnet.errors import InputError, listed
 from agentnet.files.measured_state import KEYS, load_measurement
-from agentnet.files.previous_result import Previous
+from agentnet.files.previous_result import Previous, with_possible_start
 from agentnet.files.way_back import with_stores_eased
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.horizon import Horizon
@@ -21,6 +21,7 @@ from agentnet.model.microgrid.timetable import Timetable
 log = logging.getLogger(__name__)
 
 _FRESH_FOR_RUNS = 2
+_METER_ERROR = 0.05  # of a store's capacity
 _CLOCKS_MAY_DIFFER = 300.0
 
 
@@ -61,37 +62,46 @@ def measured(path: Path, part: DevicePart, timetable: Timetable | None, earlier:
         log.warning("Note: %s: %s has no use for %s.", path, part.name, listed(idle))
     state = {key: value for key, value in state.items() if key in wanted}
     as_measured = replace(device, **{key: value for key, value in state.items() if key != PEAK})
-    if contradictions := list(as_measured.contradictions(part.horizon)):
+    contradictions = list(as_measured.contradictions(part.horizon))
+    if state.get("initial_energy", 0.0) < -_METER_ERROR * getattr(device, "capacity", 0.0):
+        contradictions.append("its energy is below zero. Give what is stored.")
+    if contradictions:
         raise InputError(*(f"{path}: as the start of {part.name}, {text}" for text in contradictions))
-    if not timetable:
-        return state
-    start, time = _start(part.horizon).timestamp(), found.time.timestamp()
+    state = _as_of_the_start(state, found.time, path, part, timetable, earlier) if timetable else state
+    moved = replace(device, **{key: value for key, value in state.items() if key != PEAK})
+    possible = with_possible_start(moved, part.horizon, part.microgrid.name).state()
+    return {key: possible.get(key, value) for key, value in state.items()}
+
+
+def _as_of_the_start(
+    state: State, when: dt.datetime, path: Path, part: DevicePart, timetable: Timetable, earlier: Sequence[Result]
+) -> State:
+    """It counts for two runs, and for as long as no result has taken it in."""
+    start, time = _start(part.horizon).timestamp(), when.timestamp()
     if time > start + _CLOCKS_MAY_DIFFER:
         raise InputError(f"{path}: its time, {timetable.name(time)}, is still to come. Check its clock and its offset.")
-    if start - time > _FRESH_FOR_RUNS * timetable.every:
+    last_made = _start(earlier[-1].horizon).timestamp() - timetable.lead if earlier else start
+    if time < min(last_made, start - _FRESH_FOR_RUNS * timetable.every):
         log.warning("Note: %s is of %s, which is too long ago, and is passed over.", path, timetable.name(time))
         return {}
     if time < timetable.day_of(start)[0]:
         state.pop("energy_so_far", None)
-    if PEAK in state and found.time.astimezone(_start(part.horizon).tzinfo).month != _start(part.horizon).month:
+    if PEAK in state and when.astimezone(_start(part.horizon).tzinfo).month != _start(part.horizon).month:
         del state[PEAK]
-    return _brought_forward(state, found.time, part, earlier)
+    return _brought_forward(state, when, part, earlier)
 
 
 def _brought_forward(state: State, time: dt.datetime, part: DevicePart, earlier: Sequence[Result]) -> State:
     """A run is made ahead of its start, and until then the device goes on with the schedules that it has."""
-    state, start = dict(state), _start(part.horizon)
+    state, start, measured_power = dict(state), _start(part.horizon), state.get("initial_power", 0.0)
     ends = [*(_start(result.horizon) for result in earlier[1:]), start]
     for result, end in zip(earlier, ends, strict=False):
         device = Previous(result, 0).device(part.microgrid.name, part.device_name, part.device.kind())
         if device and time.timestamp() < end.timestamp():
             before, after = (_planned(device, result.horizon, moment) for moment in (time, end))
             state |= {key: state[key] + after[key] - before[key] for key in state if key in after}
-    if "initial_energy" in state:
-        state["initial_energy"] = float(np.clip(state["initial_energy"], 0, getattr(part.device, "capacity")))  # noqa: B009
-    if "initial_power" in state:
-        least, most = replace(part.device, initial_power=None).power_range(part.horizon)
-        state["initial_power"] = float(np.clip(state["initial_power"], min(0.0, least.min()), most.max()))
+    if "initial_power" in state:  # one that was off does not go below that, however its schedule falls
+        state["initial_power"] = max(state["initial_power"], min(0.0, measured_power))
     return state
 
 

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 _MAX_BYTES = 2**20
 KEYS = {
-    "initial_energy": Key("energy", "energy", "Stored energy", least=0),
+    "initial_energy": Key("energy", "energy", "Stored energy"),
     "initial_power": Key("power", "power", "A generator's output"),
     "energy_so_far": Key("energy_so_far", "energy", "What has been used of the day's energy or energy_max", least=0),
     "peak_so_far": Key("peak", "power", "The microgrid's peak import so far", least=0),

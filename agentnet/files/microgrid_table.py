@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from agentnet.errors import InputError
 from agentnet.files.device_table import device_entries
-from agentnet.files.previous_result import Previous
+from agentnet.files.previous_result import Previous, with_possible_start
 from agentnet.files.tables import MAX_AGENTS, Table
 from agentnet.files.values import ValueReader
 from agentnet.files.vehicle_table import BY_ITS_TRIPS, VEHICLE, as_battery
@@ -102,7 +102,8 @@ class MicrogridReader:
             return device
         earlier = self._previous.device(microgrid, device.name, device.kind())
         if earlier and (value := self._previous.state(earlier, key)) is not None:
-            return replace(device, **{key: value})
+            carried = replace(device, **{key: value})
+            return with_possible_start(carried, self._values.horizon, microgrid) if self._owner else carried
         lack = "says nothing of the time before it for" if earlier else "has no"
         log.warning(
             'Note: previous_result %s %s "%s/%s", which starts from the scenario\'s own %s.',

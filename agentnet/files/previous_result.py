@@ -12,6 +12,7 @@ from agentnet.files.result_files import load_schedule
 from agentnet.files.tables import Table
 from agentnet.files.values import ValueReader
 from agentnet.model.arrays import Vector
+from agentnet.model.microgrid.devices import Device
 from agentnet.model.microgrid.horizon import Horizon
 from agentnet.model.microgrid.result import DeviceResult, Result
 
@@ -41,7 +42,7 @@ class Previous:
             )
         if passed > earlier.slots:
             log.warning(
-                "Note: previous_result ends %g hours before this horizon starts.",
+                "Note: the previous result ends %g hours before this horizon starts.",
                 (passed - earlier.slots) * earlier.hours,
             )
         return cls(result, min(passed, earlier.slots))
@@ -90,6 +91,18 @@ class Previous:
         same_time = np.round((slots - self.passed) * earlier.hours % 24 / horizon.hours, 6)
         counted = weights[np.minimum(same_time.astype(int), horizon.slots - 1)]
         return max(0.0, float((counted * grid.imports[slots]).max()))
+
+
+def with_possible_start(device: Device, horizon: Horizon, microgrid: str) -> Device:
+    """For an owner's agent, which no one may be watching when its limits change."""
+    possible = device.with_possible_start(horizon)
+    for key, value in device.state().items():
+        if not math.isclose(moved := possible.state()[key], value, rel_tol=1e-6):
+            log.warning(
+                "Note: %s/%s would start from %g, which its limits do not allow, and starts from %g.",
+                *(microgrid, device.name, value, moved),
+            )
+    return possible
 
 
 def read_previous(top: Table, values: ValueReader) -> Previous | None:

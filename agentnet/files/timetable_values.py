@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from agentnet.errors import InputError
 from agentnet.files.tables import Table
 from agentnet.files.values import ValueReader
 from agentnet.model.keys import Key
@@ -41,5 +42,7 @@ class MarketReader(DailyReader):
         if self._announced is None:
             return super().from_file(table, key, content)
         if key.name in self._announced:
+            if len(self._announced[key.name]) != self.horizon.slots:
+                raise InputError("The coordinator's runs are of another length. Get a new copy of the public file.")
             return self._announced[key.name].tolist(), "the coordinator"
         return [key.default or 0.0] * self.horizon.slots, "a stand-in"

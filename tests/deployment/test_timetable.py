@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import random
+import tomllib
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -210,3 +211,44 @@ def test_a_graph_stays_connected_whoever_is_left_out(topology):
         rest = graph.among(kept := sorted(rng.sample(range(size), rng.randint(1, size))))
         assert len(rest.parts()) == 1
         assert {(kept[a], kept[b]) for a, b in rest.edges} >= {e for e in graph.edges if set(e) <= set(kept)}
+
+
+def test_a_measurement_that_no_result_has_taken_in_outlasts_failed_runs(metered):
+    home, _ = metered
+    (home.folder / "state.json").write_text('{"energy": -0.01, "time": "2025-06-01 01:00"}')
+    found = home.read("battery", at("2025-06-01 04:00")).part.device.initial_energy
+    assert found == pytest.approx(-0.01 + home.plan[2] - 5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "changed", "state", "first_powers"),
+    [
+        ("generator", {"max": 0}, None, [0, 0]),
+        ("generator", {"max": [4, 4] + [0] * 22}, None, [1, 0]),
+        ("generator", {}, {"power": 4, "energy_so_far": 89}, [3, 2, 1, 0, 0]),
+        ("battery", {"capacity": 1, "initial_energy": 1, "final_energy": 1}, None, []),
+    ],
+)
+def test_limits_that_change_under_a_carried_state_lock_no_one_out(
+    tmp_path, monkeypatch, kind, changed, state, first_powers
+):
+    monkeypatch.setitem(LIMITS, "generator", {"name": "gas", "max": 4, "ramp_up": 1, "ramp_down": 1, "energy_max": 90})
+    home = Home(tmp_path, (kind,), own={"measured": "state.json"}, every_minutes=60)
+    home.run(at("2025-06-01"))
+    document = tomllib.loads((tmp_path / f"{kind}.toml").read_text())
+    document["microgrid"][0][kind][0] |= changed
+    cases.write(tmp_path, document, f"{kind}.toml")
+    if state:
+        (tmp_path / "state.json").write_text(json.dumps(state | {"time": "2025-06-01 01:00"}))
+    (device,) = home.run(at("2025-06-01 01:00"))["microgrids"]["home"]["devices"].values()
+    assert device["power"][: len(first_powers)] == pytest.approx(first_powers, abs=1e-4)
+    assert device.get("initial_energy", 1) == 1
+
+
+def test_an_outdated_timetable_is_not_blamed_on_the_prices(tmp_path):
+    home = Home(tmp_path)
+    cases.write(
+        tmp_path, tomllib.loads(home.public.read_text()) | {"market": {"base_price": {"file": "x.csv"}}}, "public.toml"
+    )
+    with pytest.raises(InputError, match="new copy of the public file"):
+        load_public_game(home.public, at("2025-06-01"), {"base_price": np.ones(72)})

@@ -44,7 +44,7 @@ MONDAY = {"date": "2025-01-27"}
         (MONDAY, {"start": "2025-01-27 00:15"}, 0.25, ""),
         (MONDAY | {"slots": 8, "slot_minutes": 15}, {"start": "2025-01-27 01:00"}, 1, ""),
         (MONDAY, MONDAY, 0, ""),
-        (MONDAY, {"date": "2025-01-30"}, 24, "Note: previous_result ends 48 hours before this horizon starts."),
+        (MONDAY, {"date": "2025-01-30"}, 24, "Note: the previous result ends 48 hours before this horizon starts."),
         ({"slots": 30}, MONDAY, 30, ""),
         (MONDAY | {"slots": 30}, {"slots": 2}, 30, ""),
         ({"date": "2025-03-30", "timezone": "Europe/Berlin", "slots": 30}, {"date": "2025-03-31"}, 23, ""),

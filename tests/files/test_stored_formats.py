@@ -6,13 +6,15 @@ import tomllib
 
 import pytest
 
-from agentnet.deployment.agent_file import load_agent_file
+from agentnet.deployment.agent_file import Occasion, load_agent_file
 from agentnet.deployment.hosts_file import load_hosts
 from agentnet.deployment.key_file import load_keys
 from agentnet.deployment.public_file import load_public_game
+from agentnet.deployment.service.logbook import Logbook
 from agentnet.errors import InputError
 from agentnet.files.documents import problem_document
 from agentnet.files.result_files import load_result
+from agentnet.files.run_archive import RunArchive
 from agentnet.files.scenario_file import load_scenario
 from agentnet.runtime.protocol import codec
 from tests.support import cases, oracle
@@ -78,3 +80,11 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "result.json").write_text('{"format": 2}')
     with pytest.raises(InputError, match="upgrade agentnet"):
         load_result(tmp_path)
+
+
+def test_a_timetables_files_and_folder(tmp_path):
+    folder = shutil.copytree(STORED / "timetable", tmp_path / "copy")
+    logbook = Logbook(RunArchive(folder / "out", 3, False), load_public_game(folder / "public.toml").timetable)
+    assert (logbook.is_handed_over, logbook.latest.left_out) == (True, ("south",))
+    own = load_agent_file(folder / "store.toml", occasion=Occasion(int(logbook.closed) + 3600, {}, [logbook.latest]))
+    assert (own.part.device.initial_energy, own.part.horizon.slots, str(own.public.relay)) == (7.5, 4, "alpha:7599")

@@ -38,6 +38,7 @@ class Logbook:
         self.latest = next(archive.newest_first(), None)
         self.closed: float = start_of(self.latest) if self.latest else -math.inf
         self._status, self._said = archive.read_status(), ""
+        self.outcome = ""  # of the last run, as the start of a line
         if self.latest:  # its last process may have died halfway through publishing
             try:
                 archive.put_on_top(render_files(self.latest) | {REPORT_FILE: render_report(self.latest)})
@@ -67,10 +68,12 @@ class Logbook:
         self.latest, start = result, start_of(result)
         without = f", without {listed(list(result.left_out))}" if result.left_out else ""
         log.info("%s: converged%s. The schedule is in %s", self.timetable.name(start), without, self.schedule_file)
+        self.outcome = f"the last run converged{without}; "
         self._close(start, "")
 
     def miss(self, start: int, reason: str) -> None:
         log.warning("%s: no new schedule. %s\n%s", self.timetable.name(start), reason, self._age())
+        self.outcome = "the last run failed; "
         self._close(start, reason)
 
     def _close(self, start: int, reason: str) -> None:

@@ -62,9 +62,10 @@ class OperatorService:
         while True:
             run, name = logbook.timetable.next_run(max(time.time(), logbook.closed)), logbook.timetable.name
             self._server.stand_by(self._charter)
-            self._server.notice = f"the run for {name(run.start)} opens at {name(int(run.opens))}"
+            upcoming = f"run for {name(run.start)} opens at {name(int(run.opens))}"
+            self._server.notice = f"{logbook.outcome}the {upcoming}"
             if not logbook.runs:
-                logbook.say(f"T{self._server.notice[1:]}.")
+                logbook.say(f"The {upcoming}.")
             self._serve_until(run.opens, lambda: self._changed_at() != self._read_at)
             if time.time() >= run.opens:
                 return run
@@ -76,7 +77,7 @@ class OperatorService:
     def _hold(self, run: Run) -> None:
         """Attempts follow each other until one converges or the horizon starts. Each reads all files anew."""
         logbook, barred, reason = self._logbook, set[str](), "The coordinator came too late for it."
-        self._server.notice = f"the run for {logbook.timetable.name(run.start)}"
+        self._server.notice = f"{logbook.outcome}the run for {logbook.timetable.name(run.start)}"
         while time.time() < run.start:
             try:
                 self._attempt(run, barred)

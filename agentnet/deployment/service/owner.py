@@ -26,7 +26,7 @@ from agentnet.runtime.standing.waiting_room import WaitingRoom
 log = logging.getLogger(__name__)
 
 _CLOCKS_MAY_DIFFER = 300.0
-_NOT_CALLED = "The run was made before this agent was there, or not at all."
+_NOT_CALLED = "No call came for it: the coordinator had made it already, or could not open it."
 _FRESH_SECONDS = 60.0
 _RETRY_SECONDS = 30.0
 _EARLIER_RESULTS = 3  # enough to bring a measurement forward
@@ -45,7 +45,7 @@ class OwnerService:
     def __init__(self, path: Path, heading: Heading, setup: AgentSetup, logbook: Logbook) -> None:
         self._path, self._name, self._setup, self._logbook = path, heading.name, setup, logbook
         self._reading, self._attempt_left, self._why = _Reading(0, -math.inf), 0, ""
-        self._awaited = ""
+        self._awaited = 0, ""
         self._held = logbook.archive.held()
         self._command, self._command_due = heading.command, 0.0
         self._command_call: tuple[CommandCall, Result] | None = None
@@ -59,13 +59,10 @@ class OwnerService:
                 while logbook.runs < runs:
                     self._ask(room)
                     if logbook.closed < due.start <= time.time() - self._pause:
-                        logbook.miss(due.start, room.trouble or self._why or self._awaited or _NOT_CALLED)
+                        awaited = self._awaited[1] if self._awaited[0] == due.start else ""
+                        logbook.miss(due.start, room.trouble or self._why or awaited or _NOT_CALLED)
                     if logbook.closed >= due.start:
-                        due, self._why, self._awaited = (
-                            logbook.timetable.next_run(max(time.time(), logbook.closed)),
-                            "",
-                            "",
-                        )
+                        due, self._why = logbook.timetable.next_run(max(time.time(), logbook.closed)), ""
                     self._tend_command()
                 room.ask(Standby(self._name), self._pause)  # so that a coordinator that is about to go need not wait
             if self._command_call:
@@ -93,8 +90,10 @@ class OwnerService:
 
     def _answer(self, call: Call) -> None:
         self._publish_if(call.counted)
-        if call.roll_call:
-            self._awaited = f"The coordinator was waiting for {call.waits_for}." if call.waits_for else ""
+        if call.waits_for:
+            self._awaited = call.start, f"The coordinator was waiting for {call.waits_for}."
+        elif call.attempt or time.time() < self._awaited[0] - self._pause:
+            self._awaited = 0, ""
         if call.remark:
             self._why = call.remark
         if not call.roll_call:
@@ -153,6 +152,8 @@ class OwnerService:
             self._logbook.publish(self._held)
             self._logbook.archive.release()
             self._held, self._why, self._command_due = None, "", 0.0
+            if self._command_call:  # it is still busy with a schedule that is out of date
+                self._command_call[0].stop()
             if self._setup.state_folder:
                 FolderStore(Path(self._setup.state_folder)).keep_only([])
 

@@ -56,7 +56,7 @@ def objection(expected_terms: Mapping[str, dict[str, str]], name: str, terms: di
     if different := codec.differences(expected_terms[name], terms):
         return (
             f"{name} disagrees with the coordinator on: {listed(different)}. "
-            "Copy the public file's values into the agent's file."
+            "Get the public file anew, and copy from it any values that the agent's file repeats."
         )
     return None
 

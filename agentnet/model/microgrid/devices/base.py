@@ -1,7 +1,7 @@
 """What every kind of device provides."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 from msgspec import Struct
@@ -75,6 +75,10 @@ class DeviceLimits(Struct, frozen=True, tag_field="kind", omit_defaults=True):
     def carried_key(self) -> str | None:
         """The key that an earlier result fills in, if it has a state."""
         return None
+
+    def with_possible_start(self, horizon: Horizon) -> Self:
+        """With a carried or measured state moved into what today's limits allow, since they may have changed."""
+        return self
 
     @property
     def has_budget(self) -> bool:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Self
 
+import msgspec
 import numpy as np
 from scipy import sparse
 
@@ -109,13 +111,25 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
     def carried_key(self) -> str | None:
         return "initial_power" if min(self.ramp_up, self.ramp_down) < math.inf else None
 
+    def with_possible_start(self, horizon: Horizon) -> Self:
+        """One that has tripped is off at once, whatever its ramp."""
+        if self.initial_power is None:
+            return self
+        least, most = -math.inf, math.inf
+        for low, high in zip(self.min[::-1].tolist(), self.max[::-1].tolist(), strict=True):
+            least, most = (
+                max(least, low) - self.ramp_up * horizon.hours,
+                min(most, high) + self.ramp_down * horizon.hours,
+            )
+        return msgspec.structs.replace(self, initial_power=min(max(self.initial_power, least), most))
+
     def contradictions(self, horizon: Horizon) -> Iterator[str]:
         for slot in np.flatnonzero(self.min > self.max)[:1]:
             yield f"min ({self.min[slot]:g}) is above max ({self.max[slot]:g}) in slot {slot + 1}. Lower min."
 
     def impossibility(self, horizon: Horizon) -> str | None:
         least, most = (-math.inf, math.inf) if self.initial_power is None else (self.initial_power,) * 2
-        rise, fall, lowest = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours, np.empty(horizon.slots)
+        rise, fall = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours
         for slot in range(horizon.slots):
             least, most = least - fall, most + rise
             for key, bound, miss in (
@@ -125,10 +139,9 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
                 if miss > 1e-9 * largest(self.max):
                     remedy = f"Raise {key}{'' if self.initial_power is None else ', or check initial_power'}."
                     return f"its {key} leaves it {miss:g} from its {bound} in {horizon.slot_name(slot)}. {remedy}"
-            lowest[slot] = least = max(least, self.min[slot])
+            least = max(least, self.min[slot])
             most = min(most, self.max[slot])
-        for slot in reversed(range(horizon.slots - 1)):
-            lowest[slot] = max(lowest[slot], lowest[slot + 1] - rise)
+        lowest = self._lowest(horizon)
         for (first, end, _, _), fuel in zip(horizon.budget_periods(), self._fuel(horizon), strict=False):
             used = horizon.hours * float(lowest[first:end].sum())
             if used > fuel + 1e-9 * abs(used):
@@ -150,7 +163,16 @@ class Generator(DeviceLimits, frozen=True, tag="generator"):
     def _fuel(self, horizon: Horizon) -> Vector:
         if self.energy_max is None:
             return np.empty(0)
-        return budgets(self.energy_max, self.energy_so_far, self.power_range(horizon), horizon)
+        return budgets(self.energy_max, self.energy_so_far, (self._lowest(horizon), self.max), horizon)
+
+    def _lowest(self, horizon: Horizon) -> Vector:
+        """The least output in each slot that its ramps allow."""
+        lowest, before = self.min.copy(), -math.inf if self.initial_power is None else self.initial_power
+        for slot in range(horizon.slots):
+            lowest[slot] = before = max(lowest[slot], before - self.ramp_down * horizon.hours)
+        for slot in reversed(range(horizon.slots - 1)):
+            lowest[slot] = max(lowest[slot], lowest[slot + 1] - self.ramp_up * horizon.hours)
+        return lowest
 
     def _has_ramp_rows(self, horizon: Horizon) -> bool:
         rise, fall = self.ramp_up * horizon.hours, self.ramp_down * horizon.hours

@@ -114,6 +114,9 @@ class Store(DeviceLimits, frozen=True):
     def carried_key(self) -> str:
         return "initial_energy"
 
+    def with_possible_start(self, horizon: Horizon) -> Self:
+        return replace(self, initial_energy=min(max(self.initial_energy, 0.0), self.capacity))
+
     def initial_energy_of_store(self) -> float:
         return self.initial_energy
 
