@@ -19,9 +19,11 @@ if TYPE_CHECKING:
         Projection,
         Quadratic,
         Scenario,
+        Shared,
         Simplex,
     )
     from agentnet.api.running import load, run, solve
+    from agentnet.methods.general.protocol import Agent, Algorithm
     from agentnet.model.general.result import GameResult
     from agentnet.model.microgrid.result import Result
 else:
@@ -30,8 +32,11 @@ else:
         # On first use, since every agent's process imports this package and needs none of them.
         if name not in __all__:
             raise AttributeError(f"module 'agentnet' has no attribute {name!r}")
-        running = importlib.import_module("agentnet.api.running")
-        return getattr(running, name, None) or getattr(importlib.import_module("agentnet.api.problems"), name)
+        modules = map(
+            importlib.import_module,
+            ("agentnet.methods.general.protocol", "agentnet.api.problems", "agentnet.api.running"),
+        )
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
 
     def __dir__() -> list[str]:
         return __all__
@@ -39,7 +44,9 @@ else:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Agent",
     "AgentnetError",
+    "Algorithm",
     "Ball",
     "Box",
     "Cluster",
@@ -54,6 +61,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Shared",
     "Simplex",
     "__version__",
     "load",

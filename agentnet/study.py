@@ -3,21 +3,26 @@
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import zmq
 from msgspec.structs import replace
 
 from agentnet import defaults
+from agentnet.files.game_file import with_algorithm
 from agentnet.files.result_files import load_result, render_files
 from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
 from agentnet.files.values import Provenance
+from agentnet.methods.base import Method
 from agentnet.methods.central.checks import require_solvable
-from agentnet.methods.table import METHODS, choose_method, create_method, solve_centrally
-from agentnet.model.any_result import AnyResult, with_reference_errors
+from agentnet.methods.table import METHODS, choose_method, create_method, entry_of, is_own_algorithm, solve_centrally
+from agentnet.model.any_result import AnyResult, with_iterates
+from agentnet.model.arrays import Vector
+from agentnet.model.general.game import GeneralGame
 from agentnet.model.ledger import Outcome
 from agentnet.model.options import Options
 from agentnet.model.problem import Problem
@@ -44,6 +49,15 @@ class Supervision:
     checkpoints: bool = True
 
 
+@dataclass(frozen=True)
+class Recording:
+    """What is made of the paths of a run that records them. Errors are against `reference`, or else a central solve."""
+
+    has_errors: bool = True
+    reference: Vector | None = None
+    keeps_iterates: bool = False
+
+
 def load_checked(source: str | Path, provenance: list[Provenance] | None = None) -> Problem:
     return checked(load_scenario(source, provenance))
 
@@ -53,17 +67,36 @@ def checked(problem: Problem) -> Problem:
     return problem
 
 
+def prepared(problem: Problem, asked: Options) -> tuple[Problem, Options]:
+    """With the method chosen, if `asked` names none. An algorithm of one's own becomes a part of every agent."""
+    method = choose_method(problem.setting, problem.features(), asked.method, asked.step, momentum=asked.momentum)
+    if is_own_algorithm(method):
+        game = cast(GeneralGame, problem)
+        agents = {name: with_algorithm(part, method, Path.cwd()) for name, part in game.agents.items()}
+        problem, method = replace(game, agents=agents), str(next(iter(agents.values())).algorithm)
+    return problem, replace(asked, method=method)
+
+
 def fingerprint(problem: Problem, options: Options) -> str:
     """Changes with anything that would make an earlier run's checkpoints wrong for this one."""
     parts = [codec.digest(part.without_paths()) for part in problem.parts().values()]
-    return codec.digest([problem.roster, parts, options.method, options.step, options.record_path])
+    return codec.digest([problem.roster, parts, *options.settings()])
 
 
 def solve(problem: Problem, options: Options) -> AnyResult:
+    if entry_of(options.method).is_also_central:
+        return replace(run_here(problem, options, lambda snapshot: None), hops=0)
     return result_of(problem, options, solve_centrally(problem, options))
 
 
-def run_here(problem: Problem, options: Options, on_news: Callable[[Snapshot], None]) -> AnyResult:
+def run_here(
+    problem: Problem,
+    options: Options,
+    on_news: Callable[[Snapshot], None],
+    recording: Recording | None = None,
+    watch: Callable[[Mapping[str, Method]], None] | None = None,
+) -> AnyResult:
+    """`watch` is handed the agents' methods after each round."""
     seats = problem.roster.seats()
     methods = {name: create_method(part, seats[name], options) for name, part in problem.parts().items()}
     info = RunInfo(problem.name, problem.roster, options, problem.setting)
@@ -71,11 +104,13 @@ def run_here(problem: Problem, options: Options, on_news: Callable[[Snapshot], N
 
     def on_round() -> None:
         nonlocal shown_at
+        if watch:
+            watch(methods)
         if (now := time.monotonic()) - shown_at >= ASK_EVERY:
             shown_at = now
             on_news(snapshot_in_process(info, methods, now - began))
 
-    return result_of(problem, options, run_in_process(problem.roster, methods, on_round))
+    return result_of(problem, options, run_in_process(problem.roster, methods, on_round), recording)
 
 
 def run_in_processes(
@@ -85,6 +120,7 @@ def run_in_processes(
     folder: RunFolder,
     supervision: Supervision,
     on_news: Callable[[Snapshot], None],
+    recording: Recording | None = None,
 ) -> AnyResult:
     raise_descriptor_limit()
     records = folder.new_message_folder() if supervision.record_messages else None
@@ -103,21 +139,30 @@ def run_in_processes(
             outcome = Supervisor(spawner, briefs, supervision.restarts).run(folder.publish_processes, on_wake)
         finally:
             spawner.stop_children()
-    return result_of(problem, options, outcome)
+    return result_of(problem, options, outcome, recording)
 
 
-def result_of(problem: Problem, options: Options, outcome: Outcome) -> AnyResult:
+def result_of(problem: Problem, options: Options, outcome: Outcome, recording: Recording | None = None) -> AnyResult:
     summary = summarise(outcome, problem.name, options.method, options.tolerance)
     summary = replace(summary, fingerprint=fingerprint(problem, options))
     result = problem.setting.result(summary, outcome, problem.roster)
     if not options.record_path:
         return result
+    recording = recording or Recording()
+    reference = (
+        _central_strategy(problem, options)
+        if recording.has_errors and recording.reference is None
+        else recording.reference
+    )
+    return with_iterates(result, outcome, problem, reference, recording.keeps_iterates)
+
+
+def _central_strategy(problem: Problem, options: Options) -> Vector | None:
     central = choose_method(problem.setting, problem.features(), None, central=True)
     reference = solve(problem, Options(central, max(options.tolerance / 1000, defaults.LEAST_TOLERANCE)))
     if not reference.converged:
         log.warning("Note: the central solve did not converge either, so no error against it is recorded.")
-        return result
-    return with_reference_errors(result, outcome, problem.roster, reference)
+    return reference.strategy() if reference.converged else None
 
 
 def as_stored(folder: RunFolder, problem: Problem, options: Options) -> Options | None:

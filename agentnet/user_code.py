@@ -1,20 +1,35 @@
 """Finding and loading users' own functions. Only the process that is to call one ever loads it."""
 
 import importlib
+import secrets
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from agentnet.errors import InputError, RunError, suggestion
+from agentnet.errors import AgentnetError, InputError, RunError, suggestion
 from agentnet.model.general.game import Code
 
 _loaded: dict[tuple[Path, str], ModuleType] = {}
 _being_loaded: list[str] = []
+UNIMPORTABLE = "__this_process__"
+
+
+class Closure:
+    """Gives a function that cannot be imported a `path`, which works in this process for as long as this is kept."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, name = function, f"f{secrets.token_hex(8)}"
+        self.path, _closures[name] = f"{UNIMPORTABLE}:{name}", self
+
+
+_closures: WeakValueDictionary[str, Closure] = WeakValueDictionary()
 
 
 def own_file(module: str, folders: Iterable[str]) -> Path | None:
@@ -34,7 +49,12 @@ def refuse_while_loading() -> None:
 
 
 def load_function(code: Code, parameters: Mapping[str, Any], folders: Iterable[str], agent: str) -> Callable[..., Any]:
-    """The function with its parameters bound. What it raises becomes an error that names the agent."""
+    """The function with its parameters bound."""
+    bound = {name: _as_array(value) for name, value in parameters.items()}
+    if code.module == UNIMPORTABLE:
+        if not (held := _closures.get(code.function)):
+            raise InputError(f"{agent}: {code} lived in another Python process. Name a function by its import path.")
+        return guarded(partial(held.function, **bound), agent, getattr(held.function, "__name__", code.function))
     try:
         module = _load_module(code, list(folders))
     except InputError:
@@ -48,13 +68,19 @@ def load_function(code: Code, parameters: Mapping[str, Any], folders: Iterable[s
         raise InputError(
             f'{agent}: {code.module} has no function "{code.function}". {suggestion(code.function, known)}'
         )
-    bound = {name: _as_array(value) for name, value in parameters.items()}
+    return guarded(partial(function, **bound), agent, str(code))
+
+
+def guarded(function: Callable[..., Any], agent: str, name: str) -> Callable[..., Any]:
+    """What it raises becomes an error that names the agent."""
 
     def call(*arguments: Any) -> Any:
         try:
-            return function(*arguments, **bound)
+            return function(*arguments)
+        except AgentnetError:
+            raise
         except (Exception, SystemExit) as error:
-            raise RunError(f"{agent}: its function {code} failed.\n{_users_traceback(error)}") from None
+            raise RunError(f"{agent}: its function {name} failed.\n{_users_traceback(error)}") from None
 
     return call
 

@@ -1,25 +1,26 @@
 """Games as Python objects. They become the tables of a file, so that one reader checks both."""
 
 import copy
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import tomli_w
 from numpy.typing import ArrayLike
 
 from agentnet import study
+from agentnet.api.conversions import graph_keys, import_path, plain, require, with_graphs_as_edges
 from agentnet.errors import InputError
 from agentnet.files.atomic import write_atomically
 from agentnet.files.documents import problem_document
 from agentnet.files.scenario_file import FORMAT, parse_scenario
 from agentnet.model.problem import Problem
+from agentnet.user_code import Closure
 
 StrPath: TypeAlias = str | os.PathLike[str]
+BY_NAME = "A lambda or an inner function cannot be imported: define it at the top of a module, with parameters."
 Importable: TypeAlias = str | Callable[..., Any]
 
 
@@ -41,6 +42,16 @@ class Polyhedron:
     b_eq: ArrayLike | None = None
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shared:
+    """A x ≤ b and A_eq x = b_eq, over the joint strategy x."""
+
+    A: ArrayLike | None = None
+    b: ArrayLike | None = None
+    A_eq: ArrayLike | None = None
+    b_eq: ArrayLike | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +103,9 @@ class Function:
 
 @dataclass(frozen=True)
 class Cluster:
-    """Agents who choose one strategy together, to minimise the sum of their costs. `graph` has a graph's keys."""
+    """Agents who choose one strategy together, to minimise the sum of their costs. `graph` has a graph's keys,
+    or is a networkx graph.
+    """
 
     name: str
     dimension: int
@@ -100,11 +113,12 @@ class Cluster:
     agents: Mapping[str, Quadratic | Function]
     _: KW_ONLY
     start: ArrayLike | None = None
-    graph: Mapping[str, Any] = field(default_factory=dict)
+    graph: Any = field(default_factory=dict)
 
 
 class _Checked:
     _problem: Problem
+    _closures: Sequence[Closure] = ()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._problem.name!r} of {self._problem.roster.graph.size} agents>"
@@ -115,6 +129,9 @@ class _Checked:
 
     def save(self, path: StrPath) -> None:
         """Write a TOML file that the commands read. Modules of your own must lie beside it."""
+        require(path, str | os.PathLike, "path", "a file's name")
+        if self._closures:
+            raise InputError(f"{self._closures[0].function!r} cannot be saved. {BY_NAME}")
         write_atomically({Path(path): tomli_w.dumps(self.to_dict()).encode()})
 
 
@@ -122,68 +139,59 @@ class Scenario(_Checked):
     """A microgrid game, from the keys of a scenario file. Series may be arrays; files are found from `folder`."""
 
     def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario", folder: StrPath = ".") -> None:
+        require(tables, Mapping, "tables", "a dict with the keys of a scenario file")
         if "cluster" in tables:
             raise InputError(f"{name}: has clusters, which a Scenario cannot. Build a Game, or load its file.")
-        self._problem = _read(tables, name, folder)
+        self._problem = _read(
+            with_graphs_as_edges(tables, lambda rest: _read(rest, name, folder).roster.agents), name, folder
+        )
 
 
 class Game(_Checked):
-    """A general game. `network` has the keys of the graph W; import paths are found from `folder`."""
+    """A general game. `network` is the graph W, as for a cluster; import paths are found from `folder`."""
 
     def __init__(
         self,
         clusters: Sequence[Cluster],
         *,
-        network: Mapping[str, Any] | None = None,
+        network: Any = None,
         name: str = "game",
         folder: StrPath = ".",
+        shared: Shared | None = None,
     ) -> None:
-        tables = [
-            {
-                "name": cluster.name,
-                "dimension": cluster.dimension,
-                "set": {"kind": type(cluster.set).__name__.lower(), **_keys(cluster.set, cluster, "set")},
-                "start": cluster.start,
-                "agent": [
-                    {"name": member, **_keys(cost, cluster, "agents")} for member, cost in cluster.agents.items()
-                ],
-                **cluster.graph,
-            }
-            for cluster in clusters
-        ]
-        self._problem = _read({"network": network, "cluster": tables}, name, folder)
+        require(clusters, Iterable, "clusters", "a list of Clusters")
+        require(shared, Shared | None, "shared", "a Shared")
+        self._closures = closures = list[Closure]()
+        tables = [_cluster_table(cluster, closures) for cluster in clusters]
+        agents = [f"{table['name']}/{agent['name']}" for table in tables for agent in table["agent"]]
+        world = None if network is None else graph_keys(network, agents, "network")
+        self._problem = _read({"network": world, "shared": shared and vars(shared), "cluster": tables}, name, folder)
+
+
+def _cluster_table(cluster: Cluster, closures: list[Closure]) -> dict[str, Any]:
+    require(cluster, Cluster, "an entry of clusters", "a Cluster")
+    place = f'cluster "{cluster.name}":'
+    require(cluster.agents, Mapping, f"{place} agents", "a dict of costs by name")
+
+    def keys(item: Any, role: str, *kinds: type) -> dict[str, Any]:
+        if not isinstance(item, kinds):
+            names = ", ".join(kind.__name__ for kind in kinds)
+            raise InputError(f"{place} {role} holds a {type(item).__name__}. Give one of: {names}.")
+        named = {"gradient", "cost", "function"}
+        return {k: import_path(v, closures) if k in named and callable(v) else v for k, v in vars(item).items()}
+
+    region = keys(cluster.set, "set", Box, Polyhedron, Ball, Simplex, Projection)
+    return {
+        **graph_keys(cluster.graph, list(cluster.agents), f"{place} graph"),
+        "name": cluster.name,
+        "dimension": cluster.dimension,
+        "set": {"kind": type(cluster.set).__name__.lower(), **region},
+        "start": cluster.start,
+        "agent": [{"name": name, **keys(cost, "agents", Quadratic, Function)} for name, cost in cluster.agents.items()],
+    }
 
 
 def _read(tables: Mapping[str, Any], name: str, folder: StrPath) -> Problem:
-    return study.checked(parse_scenario({"format": FORMAT, **_plain(tables)}, Path(folder, f"{name}.toml"), label=name))
-
-
-def _keys(item: Any, cluster: Cluster, role: str) -> dict[str, Any]:
-    kinds = (Box, Polyhedron, Ball, Simplex, Projection) if role == "set" else (Quadratic, Function)
-    if not isinstance(item, kinds):
-        names = ", ".join(kind.__name__ for kind in kinds)
-        raise InputError(f'cluster "{cluster.name}": {role} holds a {type(item).__name__}. Give one of: {names}.')
-    values = {entry.name: getattr(item, entry.name) for entry in fields(item)}
-    return {key: _import_path(value) if callable(value) else value for key, value in values.items()}
-
-
-def _import_path(function: Callable[..., Any]) -> str:
-    module, name = inspect.getmodule(function), getattr(function, "__name__", "")
-    if module is None or getattr(module, name, None) is not function:
-        raise InputError(
-            f"{function!r} cannot be imported by name, as a lambda or an inner function cannot. "
-            "Define it at the top of a module, and pass its data as parameters."
-        )
-    file = getattr(module, "__file__", None) or ""
-    return f"{Path(file).absolute() if file.endswith('.py') and not module.__package__ else module.__name__}:{name}"
-
-
-def _plain(value: Any) -> Any:
-    """As TOML would hold it. A key set to None is a key left out."""
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items() if entry is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+    require(name, str, "name", "a text")
+    require(folder, str | os.PathLike, "folder", "a folder's name")
+    return study.checked(parse_scenario({"format": FORMAT, **plain(tables)}, Path(folder, f"{name}.toml"), label=name))

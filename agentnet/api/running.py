@@ -2,29 +2,41 @@
 
 import contextlib
 import math
+import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from numbers import Real
 from pathlib import Path
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import ArrayLike
 
 from agentnet import defaults, study
-from agentnet.api.problems import Game, Scenario, StrPath
+from agentnet.api.conversions import import_path, require
+from agentnet.api.problems import BY_NAME, Game, Scenario, StrPath
 from agentnet.errors import InputError
 from agentnet.files.run_folder import RunFolder
+from agentnet.methods.base import Method
+from agentnet.methods.general.protocol import Algorithm
 from agentnet.methods.table import choose_method
 from agentnet.model.any_result import AnyResult
+from agentnet.model.arrays import Vector
 from agentnet.model.general.result import GameResult
 from agentnet.model.microgrid.result import Result
 from agentnet.model.options import Options
 from agentnet.model.problem import Problem
+from agentnet.model.result import RunSummary
 from agentnet.runtime.local.spawning import new_spawner
-from agentnet.user_code import refuse_while_loading
+from agentnet.user_code import UNIMPORTABLE, Closure, refuse_while_loading
 
+Callback: TypeAlias = Callable[[int, Vector, dict[str, Vector]], object]
 _FACADES: dict[str, type[Scenario | Game]] = {"microgrid": Scenario, "general": Game}
+_RESULTS: dict[str, type[AnyResult]] = {"microgrid": Result, "general": GameResult}
 
 
-class _SolveOptions(TypedDict, total=False):
-    method: str | None
+class _SharedOptions(TypedDict, total=False):
     tol: float
     max_rounds: int
     step: float | None
@@ -32,13 +44,23 @@ class _SolveOptions(TypedDict, total=False):
     overwrite: bool
 
 
-class _RunOptions(_SolveOptions, total=False):
+class _SolveOptions(_SharedOptions, total=False):
+    method: str | None
+
+
+class _RunOptions(_SharedOptions, total=False):
+    method: str | type[Algorithm] | None
+    momentum: float | Literal["auto"]
+    history: bool
+    reference: bool | ArrayLike | AnyResult
+    callback: Callback | None
     in_process: bool
     resume: bool
 
 
 def load(source: StrPath) -> Scenario | Game:
     """Read and check a file, or a bundled scenario by its name."""
+    require(source, str | os.PathLike, "source", "a file's name, or a bundled scenario's")
     problem = study.load_checked(Path(source))
     loaded = object.__new__(_FACADES[problem.setting.KIND])
     loaded._problem = problem
@@ -52,7 +74,7 @@ def run(game: Game, **options: Unpack[_RunOptions]) -> GameResult: ...
 def run(
     game: Scenario | Game,
     *,
-    method: str | None = None,
+    method: str | type[Algorithm] | None = None,
     tol: float = defaults.TOLERANCE,
     max_rounds: int = defaults.MAX_ROUNDS,
     step: float | None = None,
@@ -60,14 +82,28 @@ def run(
     out: StrPath | None = None,
     overwrite: bool = False,
     resume: bool = False,
+    momentum: float | Literal["auto"] = 0.0,
+    history: bool = False,
+    reference: bool | ArrayLike | AnyResult = False,
+    callback: Callback | None = None,
 ) -> AnyResult:
     """Find the equilibrium with one process for each agent or, with `in_process`, in this one.
 
     With `out`, the result folder is written too, and the run can be monitored and resumed. A run that does not
     converge returns all the same: see the result's `converged`.
+
+    `history` keeps the iterates, and `reference` is what to measure them against: True for a central solve. In this
+    process, `callback(round, x, estimates)` is called after each round.
     """
-    problem = _problem_of(game)
-    options = _options(choose_method(problem.setting, problem.features(), method, step), tol, max_rounds, step)
+    problem, closures = _problem_of(game), list[Closure]()
+    require(callback, Callable | None, "callback", "a function of the round, the strategy and the estimates")
+    require(method, str | type | None, "method", "a method's name, or an algorithm's class")
+    recording = _recording(problem, history, reference)
+    asked = _options(import_path(method, closures) if isinstance(method, type) else method, tol, max_rounds, step)
+    asked = replace(asked, record_path=recording is not None, momentum=_momentum(momentum))
+    problem, options = study.prepared(problem, asked)
+    if callback and not in_process:
+        raise InputError("a callback needs all agents in this process. Pass in_process=True, or use history=True.")
     if resume and (in_process or overwrite or out is None):
         raise InputError("resume needs out, and goes with neither in_process nor overwrite.")
     if not in_process:
@@ -75,10 +111,12 @@ def run(
 
     def play(folder: RunFolder, options: Options) -> AnyResult:
         if in_process:
-            return study.run_here(problem, options, lambda snapshot: None)
+            return study.run_here(problem, options, lambda snapshot: None, recording, _watching(problem, callback))
         with new_spawner() as spawner:
             supervision = study.Supervision()
-            return study.run_in_processes(problem, options, spawner, folder, supervision, lambda snapshot: None)
+            return study.run_in_processes(
+                problem, options, spawner, folder, supervision, lambda snapshot: None, recording
+            )
 
     return _in_folder(play, problem, options, out, overwrite, resume, any_method=not method)
 
@@ -99,9 +137,9 @@ def solve(
 ) -> AnyResult:
     """Find the equilibrium centrally, from everyone's data."""
     problem = _problem_of(game)
-    options = _options(
-        choose_method(problem.setting, problem.features(), method, step, central=True), tol, max_rounds, step
-    )
+    require(method, str | None, "method", "a method's name")
+    asked = _options(method, tol, max_rounds, step)
+    options = replace(asked, method=choose_method(problem.setting, problem.features(), method, step, central=True))
     return _in_folder(lambda folder, options: study.solve(problem, options), problem, options, out, overwrite)
 
 
@@ -112,16 +150,57 @@ def _problem_of(game: Any) -> Problem:
     return game._problem
 
 
-def _options(method: str, tol: float, max_rounds: int, step: float | None) -> Options:
+def _options(method: str | None, tol: float, max_rounds: int, step: float | None) -> Options:
+    require(tol, Real, "tol", "a number")
+    require(max_rounds, Real, "max_rounds", "a whole number")
+    require(step, Real | None, "step", "one number. For a step that changes, write an algorithm of your own")
     if not (
         defaults.LEAST_TOLERANCE <= tol < 1 and 1 <= max_rounds <= 10**12 and (step is None or 0 < step < math.inf)
     ):
         raise InputError(f"tol must be from {defaults.LEAST_TOLERANCE:g} to below 1, and max_rounds and step above 0.")
-    return Options(method, float(tol), int(max_rounds), step and float(step))
+    return Options(method or "", float(tol), int(max_rounds), step and float(step))
+
+
+def _momentum(given: Any) -> float | Literal["auto"]:
+    if isinstance(given, str) and given == "auto":
+        return "auto"
+    require(given, Real, "momentum", '"auto" or a number')
+    if not 0 <= given < 1:
+        raise InputError(f'momentum is {given}. Give "auto", or a number from 0 to below 1.')
+    return float(given)
+
+
+def _recording(problem: Problem, history: Any, reference: Any) -> study.Recording | None:
+    if reference is None or isinstance(reference, bool):
+        return study.Recording(bool(reference), None, bool(history)) if reference or history else None
+    length = len(problem.strategy_of(np.zeros(sum(cluster.strategy_size for cluster in problem.roster.clusters))))
+    try:
+        strategy = np.array(reference.strategy() if isinstance(reference, RunSummary) else reference, np.float64)  # type: ignore[attr-defined]
+    except (TypeError, ValueError):
+        strategy = np.empty(0)
+    if strategy.shape != (length,) or not np.isfinite(strategy).all():
+        raise InputError(f"reference must be True, a result of this game, or a strategy of {length} numbers.")
+    return study.Recording(True, strategy, bool(history))
+
+
+def _watching(problem: Problem, callback: Callback | None) -> Callable[[Mapping[str, Method]], None] | None:
+    def watch(methods: Mapping[str, Method]) -> None:
+        assert callback
+        shares = ([methods[name].strategy() for name in cluster.agents] for cluster in problem.roster.clusters)
+        views = {name: view for name, method in methods.items() if (view := method.estimate()) is not None}
+        callback(
+            next(iter(methods.values())).progress.round,
+            np.concatenate([_RESULTS[problem.setting.KIND].cluster_strategy(own) for own in shares]),
+            {name: np.array(problem.strategy_of(view)) for name, view in views.items()},
+        )
+
+    return watch if callback else None
 
 
 def _require_importable(game: Problem) -> None:
     for part in game.parts().values():
+        if any(code.module == UNIMPORTABLE for code in part.code()):
+            raise InputError(f"{part.name}: another process cannot load its code. {BY_NAME} Or pass in_process=True.")
         for code in (code for code in part.code() if code.module == "__main__"):
             raise InputError(
                 f"{part.name}: {code.function} is defined in a notebook or at a prompt, where another process cannot "
@@ -138,6 +217,7 @@ def _in_folder(
     resume: bool = False,
     any_method: bool = False,
 ) -> AnyResult:
+    require(out, str | os.PathLike | None, "out", "a folder's name")
     with contextlib.ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "run") if out is None else Path(out)
         folder = stack.enter_context(RunFolder(path))

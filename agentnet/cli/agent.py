@@ -103,7 +103,7 @@ def _play_once(file: Path, set_up: "Callable[[], AgentSetup]", out: Path | None,
     from agentnet.deployment.ownership import Ownership
     from agentnet.files.run_folder import RunFolder
     from agentnet.methods.central.checks import require_solvable
-    from agentnet.methods.table import ENTRIES
+    from agentnet.methods.table import entry_of
     from agentnet.model.disclosure import Disclosure
     from agentnet.runtime.agent import Agent
     from agentnet.runtime.checkpoints import FolderStore
@@ -116,7 +116,7 @@ def _play_once(file: Path, set_up: "Callable[[], AgentSetup]", out: Path | None,
     try:
         require_solvable(own.part)
     except InputError as error:
-        if not ENTRIES[own.method].finds_infeasibility:
+        if not entry_of(own.method).finds_infeasibility:
             raise
         infeasibility = error
         log.warning("%s\nIt joins all the same, so that the others learn of this and need not wait.", error)

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -18,6 +19,7 @@ from agentnet.errors import AgentnetError, InputError
 @options.tol
 @options.max_rounds
 @options.step
+@options.momentum
 @options.overwrite
 @options.patience(defaults.PATIENCE)
 @options.insecure
@@ -31,6 +33,7 @@ def coordinator(
     tol: float,
     max_rounds: int,
     step: float | None,
+    momentum: float | Literal["auto"],
     overwrite: bool,
     patience: float,
     insecure: bool,
@@ -66,8 +69,8 @@ def coordinator(
     from agentnet.views.progress_bar import ProgressBar
 
     def charter_of(public: PublicGame) -> Charter:
-        method = choose_method(public.setting, public.setting.features(), public.method, step)
-        return public.charter(Options(method, tol, max_rounds, step), patience, not insecure)
+        method = choose_method(public.setting, public.setting.features(), public.method, step, momentum=momentum)
+        return public.charter(Options(method, tol, max_rounds, step, momentum=momentum), patience, not insecure)
 
     public = load_public_game(file)
     charter = charter_of(public)

@@ -1,6 +1,7 @@
 """agentnet deploy, and its far end"""
 
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -18,6 +19,7 @@ from agentnet.runtime.local.spawning import new_spawner
 @options.tol
 @options.max_rounds
 @options.step
+@options.momentum
 @options.resume
 @options.overwrite
 @options.patience(defaults.LOCAL_PATIENCE)
@@ -30,6 +32,7 @@ def deploy(
     tol: float,
     max_rounds: int,
     step: float | None,
+    momentum: float | Literal["auto"],
     resume: bool,
     overwrite: bool,
     patience: float,
@@ -42,20 +45,19 @@ def deploy(
     from agentnet.deployment.fleet import Fleet, assign
     from agentnet.deployment.hosts_file import load_hosts
     from agentnet.files.run_folder import RunFolder, default_folder
-    from agentnet.methods.table import choose_method
     from agentnet.model.options import Options
     from agentnet.runtime.protocol import codec
     from agentnet.views.progress_bar import ProgressBar
 
     options.refuse_both(resume, overwrite)
-    scenario = study.load_checked(source)
-    settings = Options(choose_method(scenario.setting, scenario.features(), method, step), tol, max_rounds, step)
+    asked = Options(method or "", tol, max_rounds, step, momentum=momentum)
+    scenario, settings = study.prepared(study.load_checked(source), asked)
     hosts = load_hosts(hosts_file, scenario.roster)
     with RunFolder(out or default_folder(scenario.name, resume)) as folder:
         if not method:
             stored = study.as_stored(folder, scenario, settings) if resume else None
             settings = stored or settings
-            say_method(settings.method, scenario.setting, step, is_stored=bool(stored))
+            say_method(settings.method, scenario.setting, step or momentum, is_stored=bool(stored))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)
         run_name = codec.digest(str(folder.path.resolve()))[:12]  # so that --resume finds the hosts' folders again

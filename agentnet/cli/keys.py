@@ -54,15 +54,17 @@ def split(
         split_scenario,
         write_private_files,
     )
-    from agentnet.methods.table import choose_method, require_disclosure
+    from agentnet.methods.table import require_disclosure
+    from agentnet.model.options import Options
     from agentnet.runtime.transport.addresses import Address
-    from agentnet.study import load_checked
+    from agentnet.study import load_checked, prepared
 
     scenario = load_checked(source)
     out = out or Path(f"{scenario.name}-split")
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out}: is not empty, and its keys may be in use. Choose a new folder with --out.")
-    chosen = choose_method(scenario.setting, scenario.features(), method)
+    scenario, settings = prepared(scenario, Options(method or ""))
+    chosen = settings.method
     require_disclosure(chosen, scenario.setting, disclose)
     if not method:
         say_method(chosen, scenario.setting)

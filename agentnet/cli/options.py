@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from agentnet import defaults
-from agentnet.methods.table import METHODS
+from agentnet.methods.table import METHODS, is_own_algorithm
 
 
 class FiniteRange(click.FloatRange):
@@ -19,6 +19,18 @@ class FiniteRange(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class _Momentum(FiniteRange):
+    name = "auto|number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if value == "auto" else super().convert(value, param, ctx)
+
+
+class _Method(click.Choice[str]):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if is_own_algorithm(value) else super().convert(value, param, ctx)
 
 
 POSITIVE = FiniteRange(0, min_open=True)
@@ -42,10 +54,16 @@ max_rounds = click.option(
     help="Give up after this many rounds.",
 )
 step = click.option("--step", type=POSITIVE, help="A fixed step for a gradient method.  [default: automatic]")
+momentum = click.option(
+    "--momentum",
+    type=_Momentum(0, 1, max_open=True),
+    default=0.0,
+    help="For gradient tracking: auto, or a number below 1.  [default: 0]",
+)
 method = click.option(
     "--method",
-    type=click.Choice(METHODS),
-    help="[default: chosen for the game; with --resume, the stored run's]",
+    type=_Method(METHODS),
+    help="Or module:Class, for your own.  [default: chosen for the game; with --resume, the stored run's]",
 )
 resume = click.option("--resume", is_flag=True, help="Go on from the checkpoints of an unfinished run.")
 restarts = click.option(

@@ -29,7 +29,11 @@ if TYPE_CHECKING:
     help="How far beyond each day it is planned.",
 )
 @options.out
-@click.option("--method", type=click.Choice(list(ENTRIES)), help="[default: centrally, as solve does]")
+@click.option(
+    "--method",
+    type=click.Choice([name for name, entry in ENTRIES.items() if "microgrid" in entry.code]),
+    help="[default: centrally, as solve does]",
+)
 @click.option("--in-process", is_flag=True, help="With a method of run: all agents in this process, with no sockets.")
 @options.tol
 @options.max_rounds

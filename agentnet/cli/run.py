@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -18,6 +19,7 @@ from agentnet.runtime.local.spawning import new_spawner
 @options.tol
 @options.max_rounds
 @options.step
+@options.momentum
 @click.option("--in-process", is_flag=True, help="Run all agents in this process, with no sockets.")
 @click.option("--reference", is_flag=True, help="Also record the error against the central solution.")
 @web.flag
@@ -36,6 +38,7 @@ def run(
     tol: float,
     max_rounds: int,
     step: float | None,
+    momentum: float | Literal["auto"],
     in_process: bool,
     reference: bool,
     serve_page: bool,
@@ -62,20 +65,17 @@ def run(
         from agentnet.cli.closing import close_with
         from agentnet.cli.method_choice import say_method
         from agentnet.files.run_folder import RunFolder, default_folder
-        from agentnet.methods.table import choose_method
         from agentnet.model.options import Options
         from agentnet.runtime.protocol.snapshot import Snapshot
         from agentnet.views.progress_bar import ProgressBar
 
-        scenario = study.load_checked(source)
-        settings = Options(
-            choose_method(scenario.setting, scenario.features(), method, step), tol, max_rounds, step, reference
-        )
+        asked = Options(method or "", tol, max_rounds, step, reference, momentum)
+        scenario, settings = study.prepared(study.load_checked(source), asked)
         folder = stack.enter_context(RunFolder(out or default_folder(scenario.name, resume)))
         if not method:
             stored = study.as_stored(folder, scenario, settings) if resume else None
             settings = stored or settings
-            say_method(settings.method, scenario.setting, step, is_stored=bool(stored))
+            say_method(settings.method, scenario.setting, step or momentum, is_stored=bool(stored))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)
         server = web.serve(page, web_address) if serve_page else None

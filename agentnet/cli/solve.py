@@ -14,7 +14,7 @@ from agentnet.methods.table import CENTRAL_METHODS
 @click.option(
     "--method",
     type=click.Choice(CENTRAL_METHODS),
-    help="One quadratic programme, or the paper's central iteration.  [default: the first, for microgrids]",
+    help="[default: the first that can solve the game]",
 )
 @options.tol
 @options.max_rounds

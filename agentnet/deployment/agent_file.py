@@ -10,10 +10,16 @@ import msgspec
 
 from agentnet.deployment import own_state
 from agentnet.deployment.key_file import load_keys
-from agentnet.deployment.public_file import CoordinatorEntry, PublicGame, load_public_game, read_coordinator
+from agentnet.deployment.public_file import (
+    CoordinatorEntry,
+    PublicGame,
+    load_public_game,
+    read_coordinator,
+    read_method,
+)
 from agentnet.errors import InputError, listed, suggestion
 from agentnet.files.documents import document_of
-from agentnet.files.game_file import read_layout, read_parts
+from agentnet.files.game_file import read_layout, read_parts, read_shared, with_algorithm
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.microgrid_table import MicrogridReader
 from agentnet.files.previous_result import Previous, read_previous
@@ -21,9 +27,10 @@ from agentnet.files.scenario_file import read_market, read_units
 from agentnet.files.tables import Table, read_toml
 from agentnet.files.timetable_values import DailyReader
 from agentnet.files.values import Provenance, ValueReader
-from agentnet.methods.table import METHODS, choose_method, require_disclosure
+from agentnet.methods.table import choose_method, is_own_algorithm, require_disclosure
 from agentnet.model.disclosure import Disclosure
 from agentnet.model.general.game import GamePart
+from agentnet.model.general.setting import GeneralSetting
 from agentnet.model.ledger import Series
 from agentnet.model.microgrid.grid import Microgrid
 from agentnet.model.microgrid.result import Result
@@ -128,13 +135,19 @@ def load_agent_file(
 ) -> AgentFile:
     """Under a timetable, and with no `occasion`, it is read for the next run."""
     heading = _read_heading(top := _open(path), path, occasion := occasion or Occasion())
-    method, public = top.optional_choice("method", METHODS), heading.public
+    method, public = read_method(top), heading.public
     method = method or (public.method if public and public.names_method else "")
     part: Part
     if "cluster" in top.content:
-        part, written, units = _read_game_part(top, heading.name, path.parent), None, Units()
+        part, written, units = _read_game_part(top, heading, path.parent), None, Units()
         top.refuse_unknown_keys()
         top.raise_problems()
+        if is_own_algorithm(method):
+            if top.content.get("method") != method:  # a public file from someone else must not choose what code runs
+                raise InputError(
+                    f'{path}: the public file names an algorithm by its import path. To agree, add method = "{method}".'
+                )
+            part = with_algorithm(part, method, path.parent)
     else:
         part, written, units = _read_device_part(top, heading, path.parent, occasion.earlier, provenance)
     chosen = choose_method(part.setting, part.features(), method)
@@ -172,12 +185,14 @@ def _read_heading(top: Table, path: Path, occasion: Occasion) -> Heading:
     return Heading(name, key_file, disclose, command, public.coordinator if public else read_coordinator(top), public)
 
 
-def _read_game_part(top: Table, name: str, folder: Path) -> GamePart:
+def _read_game_part(top: Table, heading: Heading, folder: Path) -> GamePart:
+    name = heading.name
     tables, (cluster, _, member) = top.named_tables("cluster", "cluster"), name.partition("/")
     layout, parts = read_layout(top, tables), []
+    shared = read_shared(top, layout) or (heading.public and getattr(heading.public.setting, "shared", None))
     for table, (listed_name, _) in zip(tables, layout, strict=True):
         if listed_name == cluster:
-            parts = read_parts(table, cluster, layout, folder, member)
+            parts = read_parts(table, cluster, GeneralSetting(layout, shared or None), folder, member)
         table.refuse_unknown_keys()
     if not parts:
         raise InputError(f'{top.place}: agent = "{name}" is no agent of this file. Write it as "cluster/agent".')

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+import msgspec
+
 from agentnet.deployment.agent_file import AgentFile
 from agentnet.methods.central.checks import require_solvable
 from agentnet.methods.settlement.owner import Instructions, Owner, owner_of
@@ -53,7 +55,8 @@ class Ownership:
         return self._owner.result(summary, file.units)
 
     def _create(self, seat: Seat, options: Options) -> Owner:
-        create = partial(create_method, seat=seat, options=options)
+        # The method is the file's, whatever the coordinator says: it decides what leaves this agent.
+        create = partial(create_method, seat=seat, options=msgspec.structs.replace(options, method=self._file.method))
         instructions = Instructions(self._file.disclose, create, self._with_states, self._on_settled)
         self._owner = owner_of(self._file.part, seat, options, instructions)
         return self._owner

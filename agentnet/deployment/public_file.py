@@ -10,7 +10,7 @@ from agentnet import defaults
 from agentnet.deployment.key_file import load_keys, read_key
 from agentnet.errors import InputError, listed
 from agentnet.files.documents import public_document
-from agentnet.files.game_file import read_layout
+from agentnet.files.game_file import read_layout, read_shared
 from agentnet.files.graph_tables import graph_document, read_graph, read_roster
 from agentnet.files.horizon_table import read_horizon
 from agentnet.files.scenario_file import read_market, read_units
@@ -18,7 +18,7 @@ from agentnet.files.tables import MAX_AGENTS, Table, read_toml
 from agentnet.files.timetable_table import read_timetable
 from agentnet.files.timetable_values import MarketReader
 from agentnet.files.values import ValueReader
-from agentnet.methods.table import METHODS, choose_method
+from agentnet.methods.table import METHODS, choose_method, is_own_algorithm
 from agentnet.model.any_result import AnyResult
 from agentnet.model.general.setting import GeneralSetting
 from agentnet.model.ledger import Outcome, Series
@@ -124,6 +124,12 @@ def read_coordinator(top: Table) -> CoordinatorEntry:
     return entry
 
 
+def read_method(top: Table) -> str:
+    """Empty if none is named."""
+    named = top.get("method")
+    return named if isinstance(named, str) and is_own_algorithm(named) else top.optional_choice("method", METHODS)
+
+
 def read_address(table: Table, key: str, default_port: int, default: str | None = None) -> Address:
     try:
         return Address.parse(table.text(key, "host.example:7600", default), default_port)
@@ -138,7 +144,7 @@ def load_public_game(path: Path, start: int | None = None, announced: Series | N
     top.require_format(FORMAT)
     if "coordinator" not in top.content or "agent" in top.content:
         raise InputError(f"{path}: is not a public file. Make one with `agentnet split`, or see docs/deployment.md.")
-    name, method = top.text("name", "study", path.stem), top.optional_choice("method", METHODS)
+    name, method = top.text("name", "study", path.stem), read_method(top)
     coordinator, what = read_coordinator(top), "cluster" if "cluster" in top.content else "microgrid"
     tables = top.named_tables(what, what)
     setting: Setting
@@ -147,7 +153,7 @@ def load_public_game(path: Path, start: int | None = None, announced: Series | N
         setting, timetable, from_files = _read_terms(top, path.parent, start, announced)
         layout = tuple((table.name(), 0) for table in tables)
     else:
-        setting = GeneralSetting(layout := read_layout(top, tables))
+        setting = GeneralSetting(layout := read_layout(top, tables), read_shared(top, layout))
     agent_keys: dict[str, str] = {}
     clusters: list[Cluster] = []
     for table, (cluster_name, size) in zip(tables, layout, strict=True):
@@ -165,7 +171,7 @@ def load_public_game(path: Path, start: int | None = None, announced: Series | N
     _refuse_shared_keys(top, {**agent_keys, **monitor_keys, "the coordinator": coordinator.public_key})
     top.refuse_unknown_keys()
     top.raise_problems()
-    chosen = choose_method(setting, setting.features(), method)
+    chosen = choose_method(setting, setting.features() | roster.features(), method)
     return PublicGame(
         name, chosen, coordinator, setting, roster, agent_keys, monitor_keys, bool(method), timetable, from_files, relay
     )

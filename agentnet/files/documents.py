@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from agentnet.files.game_file import cluster_document, game_document
+from agentnet.files.game_file import cluster_document, game_document, shared_document
 from agentnet.files.graph_tables import graph_document
 from agentnet.files.scenario_file import FORMAT
 from agentnet.model.general.game import GamePart, GeneralGame
@@ -40,7 +40,8 @@ document_of.register(GeneralGame, game_document)
 def _(part: GamePart) -> dict[str, Any]:
     own = cluster_document([part])
     return {
-        "cluster": [own if name == part.cluster else {"name": name, "dimension": size} for name, size in part.layout]
+        **shared_document(part.setting),
+        "cluster": [own if name == part.cluster else {"name": name, "dimension": size} for name, size in part.layout],
     }
 
 
@@ -58,7 +59,10 @@ def public_document(setting: Setting, clusters: list[dict[str, Any]]) -> dict[st
 
 @public_document.register
 def _(setting: GeneralSetting, clusters: list[dict[str, Any]]) -> dict[str, Any]:
-    return {"cluster": [table | {"dimension": size} for table, (_, size) in zip(clusters, setting.layout, strict=True)]}
+    return {
+        **shared_document(setting),
+        "cluster": [table | {"dimension": size} for table, (_, size) in zip(clusters, setting.layout, strict=True)],
+    }
 
 
 @public_document.register

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from agentnet.errors import InputError
 from agentnet.files.graph_tables import graph_document, read_graph, read_roster
@@ -15,12 +16,13 @@ from agentnet.files.tables import MAX_AGENTS, MAX_MAGNITUDE, Table
 from agentnet.model.arrays import Vector
 from agentnet.model.general import game
 from agentnet.model.general.game import Code, GamePart, GeneralGame
-from agentnet.model.general.setting import Layout
+from agentnet.model.general.setting import GeneralSetting, Layout
+from agentnet.model.general.shared import SharedConstraints
 from agentnet.model.keys import Key
 from agentnet.model.network.roster import Cluster
 from agentnet.user_code import own_file
 
-MAX_DIMENSION = 100_000
+MAX_DIMENSION, MAX_SHARED = 100_000, 10_000
 _SETS = ("box", "polyhedron", "ball", "simplex", "projection")
 _RADIUS = Key("radius", "the strategy's unit", "The ball's radius", least=0)
 _TOTAL = Key("total", "the strategy's unit", "The sum of the entries", 1.0, positive=True)
@@ -29,9 +31,10 @@ _TOTAL = Key("total", "the strategy's unit", "The sum of the entries", 1.0, posi
 def parse_game(top: Table, path: Path) -> GeneralGame:
     tables = top.named_tables("cluster", "cluster")
     layout, clusters = read_layout(top, tables), []
+    shared = read_shared(top, layout)
     parts: dict[str, GamePart] = {}
     for table, (name, size) in zip(tables, layout, strict=True):
-        own = read_parts(table, name, layout, path.parent)
+        own = read_parts(table, name, GeneralSetting(layout, shared), path.parent)
         members = tuple(part.member for part in own)
         clusters.append(Cluster(name, members, read_graph(table, members), size))
         parts |= {part.name: part for part in own}
@@ -53,8 +56,29 @@ def read_layout(top: Table, tables: Sequence[Table]) -> Layout:
     return layout
 
 
-def read_parts(table: Table, cluster: str, layout: Layout, folder: Path, owner: str | None = None) -> list[GamePart]:
+def read_shared(top: Table, layout: Layout) -> SharedConstraints | None:
+    table, size = top.table("shared"), sum(size for _, size in layout)
+    shared = SharedConstraints(*_rows(table, "A", "b", size), *_rows(table, "A_eq", "b_eq", size))
+    table.refuse_unknown_keys()
+    if len(shared.bounds) > MAX_SHARED:
+        table.complain(f"has more rows than the limit of {MAX_SHARED:,}. Move those of one cluster into its set.")
+    return shared if len(shared.bounds) else None
+
+
+def with_algorithm(part: GamePart, method: str, folder: Path) -> GamePart:
+    """The part, with the class that `method` names. A path in it starts from `folder`."""
+    folders = [folder.absolute(), *(Path(own) for own in part.folders if Path(own) != folder.absolute())]
+    code = _read_code(table := Table({"method": method}, "the algorithm"), "method", folders)
+    table.raise_problems()
+    home = [str(own) for own in folders if own_file(code.module, [str(own)])][:1]
+    return replace(part, algorithm=code, folders=tuple(dict.fromkeys([*part.folders, *home])))
+
+
+def read_parts(
+    table: Table, cluster: str, setting: GeneralSetting, folder: Path, owner: str | None = None
+) -> list[GamePart]:
     """A part for each agent of one cluster, or for `owner` alone."""
+    layout = setting.layout
     size, entries, set_folders = (
         dict(layout)[cluster],
         table.named_tables("agent", "cluster.agent"),
@@ -70,7 +94,11 @@ def read_parts(table: Table, cluster: str, layout: Layout, folder: Path, owner: 
         if owner in (None, member):
             folders = list(set_folders)
             cost = _read_cost(entry, (size, sum(size for _, size in layout)), folders)
-            parts.append(GamePart(layout, cluster, members, member, region, start, cost, tuple(map(str, folders))))
+            parts.append(
+                GamePart(
+                    layout, cluster, members, member, region, start, cost, tuple(map(str, folders)), setting.shared
+                )
+            )
             entry.refuse_unknown_keys()
         elif given := [key for key in entry.content if key != "name"]:
             entry.complain(f"its cost is private to its own agent. Remove {', '.join(given)} from this file.")
@@ -183,23 +211,31 @@ def game_document(whole: GeneralGame) -> dict[str, Any]:
         | graph_document(cluster.graph, cluster.members)
         for cluster in whole.roster.clusters
     ]
-    return {"network": graph_document(whole.roster.graph, whole.roster.agents), "cluster": clusters}
+    return {
+        "network": graph_document(whole.roster.graph, whole.roster.agents),
+        **shared_document(whole.setting),
+        "cluster": clusters,
+    }
+
+
+def shared_document(setting: GeneralSetting) -> dict[str, Any]:
+    return {"shared": _keys_of(setting.shared, setting.series_length, 0)} if setting.shared else {}
 
 
 def cluster_document(parts: Sequence[GamePart]) -> dict[str, Any]:
     """With the costs of these agents only."""
-    first, costs = parts[0], {part.member: _keys_of(part.cost, part) for part in parts}
+    first, costs = parts[0], {part.member: _keys_of(part.cost, part.strategy_size, part.joint_size) for part in parts}
     return {
         "name": first.cluster,
         "dimension": first.strategy_size,
-        "set": {"kind": type(first.region).__struct_config__.tag, **_keys_of(first.region, first)},
+        "set": {"kind": type(first.region).__struct_config__.tag, **_keys_of(first.region, first.strategy_size, 0)},
         **({} if first.start is None else {"start": first.start.tolist()}),
         "agent": [{"name": member, **costs.get(member, {})} for member in first.members],
     }
 
 
-def _keys_of(item: msgspec.Struct, part: GamePart) -> dict[str, Any]:
-    widths = {"A": part.strategy_size, "A_eq": part.strategy_size, "matrix": part.joint_size}
+def _keys_of(item: msgspec.Struct, row_size: int, joint_size: int) -> dict[str, Any]:
+    widths = {"A": row_size, "A_eq": row_size, "matrix": joint_size}
     keys = {}
     for key, value in msgspec.structs.asdict(item).items():
         if isinstance(value, np.ndarray):

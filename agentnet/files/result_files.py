@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from agentnet.files.text import read_bytes
 from agentnet.model.any_result import AnyResult
 from agentnet.model.general.result import GameResult
 from agentnet.model.microgrid.result import Result
-from agentnet.model.result import FORMAT, ConvergenceRow
+from agentnet.model.result import COLUMNS, FORMAT
 
 RESULT_FILE = "result.json"
 _MAX_BYTES = 2**31
@@ -26,7 +27,7 @@ def render_files(result: AnyResult) -> dict[str, bytes]:
     records = result.records()
     return {
         result.RECORDS_FILE: _csv(list(records[0]), map(dict.values, records)),
-        "convergence.csv": _csv(ConvergenceRow.__struct_fields__, map(msgspec.structs.astuple, result.convergence)),
+        "convergence.csv": _csv(COLUMNS, map(attrgetter(*COLUMNS), result.convergence)),
         RESULT_FILE: msgspec.json.encode(result, enc_hook=np.ndarray.tolist) + b"\n",
     }
 

@@ -8,6 +8,7 @@ from collections.abc import Generator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from agentnet.methods.agreement.progress import Progress
+from agentnet.model.arrays import Vector
 from agentnet.model.ledger import Contribution, Figures, Series, Totals
 
 MOST_STEPS = 32
@@ -63,6 +64,12 @@ class Method(Protocol):
 
     def round(self) -> Talk[None]:
         """Add one to the progress's round, or give it an ending, or both."""
+
+    def strategy(self) -> Vector:
+        """This agent's share of its cluster's strategy as it stands, which its kind of result knows how to add up."""
+
+    def estimate(self) -> Vector | None:
+        """Its view of the joint strategy, if it holds one."""
 
     def live_series(self) -> Series:
         """This agent's share of what monitors see of its cluster. It must be cheap, and hold nothing private."""

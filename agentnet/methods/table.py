@@ -29,6 +29,8 @@ class Entry:
     code: Mapping[str, str]
     features: frozenset[str] = frozenset()
     has_step: bool = False
+    has_momentum: bool = False
+    is_also_central: bool = False
     default_up_to: float = math.inf
     finds_infeasibility: bool = False
     is_masked: bool = False
@@ -68,12 +70,31 @@ _AMONG_AGENTS = (
         if_stuck={"microgrid": _USE_NEWTON},
     ),
     Entry(
+        "anderson",
+        {"general": "anderson.method:Anderson"},
+        frozenset({"[shared]"}),
+        is_also_central=True,
+        rounds_are="sweeps",
+        if_diverged="The game is not monotone, has no equilibrium, or cannot keep its shared constraints.",
+        if_stuck={"general": _RESCALE},
+    ),
+    Entry(
         "gradient-tracking",
         {"microgrid": "gradient_tracking.players:for_device", "general": "gradient_tracking.players:for_game"},
+        frozenset({"weights"}),
         has_step=True,
+        has_momentum=True,
         if_diverged=_SHORTER_STEP,
         if_stuck={"microgrid": _USE_NEWTON, "general": _RESCALE},
     ),
+)
+_OWN_ALGORITHM = Entry(
+    "an algorithm of your own",
+    {"general": "own_algorithm:OwnAlgorithm"},
+    frozenset({"weights"}),
+    has_step=True,
+    if_diverged="Make its step smaller.",
+    if_stuck={"general": "Try another step."},
 )
 _CENTRAL = (
     Entry(
@@ -82,6 +103,7 @@ _CENTRAL = (
         _EVERYTHING,
         if_stuck={"microgrid": _NO_EXTREMES},
     ),
+    *(entry for entry in _AMONG_AGENTS if entry.is_also_central),
     Entry(
         "projected-gradient",
         {"microgrid": "central.gradient_players:solve_microgrids", "general": "central.gradient_players:solve_game"},
@@ -95,35 +117,59 @@ CENTRAL_METHODS = tuple(entry.name for entry in _CENTRAL)
 ENTRIES = {entry.name: entry for entry in (*_AMONG_AGENTS, *_CENTRAL)}
 
 
+def is_own_algorithm(method: str) -> bool:
+    return ":" in method
+
+
+def entry_of(method: str) -> Entry:
+    """A result may be of a later release, whose method is not known."""
+    return _OWN_ALGORITHM if is_own_algorithm(method) else ENTRIES.get(method, Entry(method, {}))
+
+
+def methods_for(kind: str) -> tuple[str, ...]:
+    return tuple(entry.name for entry in _AMONG_AGENTS if kind in entry.code)
+
+
 def choose_method(
-    setting: "Setting", features: set[str], method: str | None, step: float | None = None, central: bool = False
+    setting: "Setting",
+    features: set[str],
+    method: str | None,
+    step: float | None = None,
+    central: bool = False,
+    momentum: object = None,
 ) -> str:
-    """The default method for a game, or the given one if it can solve it."""
-    entries = _CENTRAL if central else _AMONG_AGENTS
-    if method and method not in (names := [entry.name for entry in entries]):
-        raise InputError(f'the method "{method}" is not known here. Choose {" or ".join(names)}.')
-    able = [entry.name for entry in entries if not _objection(entry, setting, features, step)]
+    """The default method for a game, or the given one if it can solve it. No graph bears on a central one."""
+    entries, features = (_CENTRAL, features - {"weights"}) if central else (_AMONG_AGENTS, features)
+    if (
+        method
+        and method not in (names := [entry.name for entry in entries])
+        and (central or not is_own_algorithm(method))
+    ):
+        own = "" if central else ', or name your own like "mine:GradientPlay"'
+        raise InputError(f'the method "{method}" is not known here. Choose {" or ".join(names)}{own}.')
+    able = [entry.name for entry in entries if not _objection(entry, setting, features, step, momentum)]
     if not method and able:
         return next((name for name in able if setting.series_length <= ENTRIES[name].default_up_to), able[0])
-    chosen = ENTRIES[method] if method else entries[-1]
-    if objection := _objection(chosen, setting, features, step):
+    chosen = entry_of(method) if method else entries[-1]
+    if objection := _objection(chosen, setting, features, step, momentum):
         remedies = [f"use the method {able[0]}"] if able else []
-        remedies += ["leave the step out"] if step else []
+        remedies += [f"leave the {name} out" for name, given in (("step", step), ("momentum", momentum)) if given]
+        remedies += ["leave the weights out"] if "weights" in features and not remedies else []
         raise InputError(f"{chosen.name} {objection}. {', or '.join(remedies).capitalize()}.")
-    return chosen.name
+    return method or chosen.name
 
 
 def require_disclosure(method: str, setting: "Setting", level: str) -> None:
     """Gossip shows neighbours more than a low level would keep from the coordinator, and any of them may be it."""
-    if level == Disclosure.EVERYTHING or ENTRIES[method].is_masked:
+    if level == Disclosure.EVERYTHING or entry_of(method).is_masked:
         return
     able = [entry.name for entry in _AMONG_AGENTS if entry.is_masked and setting.KIND in entry.code]
     remedy = f'Use the method {able[0]} in all files, or write "everything"' if able else 'Write "everything"'
-    raise InputError(f'{method} cannot keep disclose = "{level}", since its messages are not masked. {remedy}.')
+    raise InputError(f'{method} cannot keep disclose = "{level}", since it shows strategies to all. {remedy}.')
 
 
 def create_method(part: "Part", seat: "Seat", options: "Options") -> "Method":
-    method: Method = ENTRIES[options.method].load(part.setting.KIND)(part, seat, options)
+    method: Method = entry_of(options.method).load(part.setting.KIND)(part, seat, options)
     return method
 
 
@@ -139,11 +185,15 @@ def import_methods() -> None:
             entry.load(kind)
 
 
-def _objection(entry: Entry, setting: "Setting", features: set[str], step: float | None) -> str | None:
+def _objection(
+    entry: Entry, setting: "Setting", features: set[str], step: float | None, momentum: object
+) -> str | None:
     if setting.KIND not in entry.code:
         return f"solves only {' and '.join(entry.code)} games"
     if step and not entry.has_step:
         return "has no step"
+    if momentum and not entry.has_momentum:
+        return "has no momentum"
     if lacking := sorted(features - entry.features):
         return f"cannot keep {listed(lacking)}"
     return None

@@ -35,6 +35,8 @@ class Sample(Struct, frozen=True, array_like=True):
     residual: float
     error: float
     step: float
+    consensus_error: float | None = None
+    tracking_error: float | None = None
 
 
 class Contribution(Struct, frozen=True):
@@ -52,7 +54,10 @@ class Totals(Struct, frozen=True):
 
 
 class Outcome(Struct, frozen=True):
-    """Everything collected. `paths` holds each agent's strategy at the samples in `history`, if asked for."""
+    """Everything collected. `paths` holds each agent's strategy at the samples in `history`, if asked for.
+
+    `estimates` then has the joint strategy as each cluster's first agent saw it, if the method has such a thing.
+    """
 
     ending: Ending
     rounds: int
@@ -63,6 +68,7 @@ class Outcome(Struct, frozen=True):
     paths: dict[str, list[Vector]]
     hops: int = 0
     reason: str = ""
+    estimates: dict[str, list[Vector]] = {}
 
 
 def tally(roster: Roster, contributions: Mapping[str, Contribution]) -> dict[str, Totals]:

@@ -28,8 +28,20 @@ def run_in_process(
     figures = {
         name: methods[name].settle(totals[cluster.name]) for cluster in roster.clusters for name in cluster.agents
     }
+    estimates = {name: method.progress.estimates for name, method in methods.items() if method.progress.estimates}
     paths = {name: method.progress.path for name, method in methods.items()}
-    return Outcome(ending, progress.round, seconds, progress.history, contributions, figures, paths, max(hops.values()))
+    return Outcome(
+        ending,
+        progress.round,
+        seconds,
+        progress.history,
+        contributions,
+        figures,
+        paths,
+        max(hops.values()),
+        progress.reason,
+        estimates,
+    )
 
 
 def converse(talks: Mapping[str, Talk[None]], hops: dict[str, int]) -> None:

@@ -87,6 +87,8 @@ def _(game: GeneralGame, console: Console, provenance: Sequence[Provenance]) -> 
     console.print(f"{game.name}: a general game of {len(rows)} agents in {len(game.roster.clusters)} clusters")
     _print_table(console, ["agent", "set", "gradient", "checked against"], ["own"], rows)
     _print_graphs(console, game.roster)
+    if shared := game.setting.shared:
+        console.print(f"\nThe clusters share {len(shared.b)} inequalities and {len(shared.b_eq)} equations.")
     if (least := monotonicity(game)) is not None:
         verdict = "strongly monotone" if least > 0 else "not monotone" if least else "monotone, but not strongly"
         console.print(f"\nIt is {verdict}: the least eigenvalue is {least:.4g}.")

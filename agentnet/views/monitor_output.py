@@ -63,7 +63,7 @@ class MonitorOutput:
         samples = [sample for sample in snapshot.history if sample.round > self._last_sample_round]
         if samples:
             self._last_sample_round = samples[-1].round
-        return [msgspec.structs.asdict(sample) for sample in samples]
+        return [{key: getattr(sample, key) for key in ("round", "residual", "error", "step")} for sample in samples]
 
     def show_result(self, result: AnyResult, folder: Path) -> None:
         if self._live:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from agentnet.errors import listed
-from agentnet.methods.table import ENTRIES, Entry
+from agentnet.methods.table import entry_of
 from agentnet.model.any_result import AnyResult
 from agentnet.model.arrays import largest
 from agentnet.model.general.result import GameResult
@@ -43,7 +43,7 @@ def amounts(values: list[float]) -> list[str]:
 
 def verdict(result: AnyResult) -> str:
     """Why the run stopped, and what to do if that was not the equilibrium."""
-    entry = ENTRIES.get(result.method, Entry(result.method, {}))
+    entry = entry_of(result.method)
     took = f"{result.rounds:,} {entry.rounds_are} of {result.method} ({result.round_seconds:.2f} s)"
     if result.converged and not result.rounds:
         return f"Solved centrally in {result.round_seconds:.2f} s."
@@ -84,8 +84,12 @@ def outcome_table(result: AnyResult) -> tuple[list[str], list[list[str]]]:
 
 @outcome_table.register
 def _(result: GameResult) -> tuple[list[str], list[list[str]]]:
-    return ["cluster", "strategy", "cost"], [
-        [name, listed([f"{value:.6g}" for value in own.x], 4), "" if own.cost is None else amount(own.cost)]
+    return ["cluster", "strategy", "cost", "could still gain"], [
+        [
+            name,
+            listed([f"{value:.6g}" for value in own.x], 4),
+            *("" if v is None else amount(v) for v in (own.cost, own.gap)),
+        ]
         for name, own in result.clusters.items()
     ]
 
@@ -124,6 +128,12 @@ def _unserved(grid: MicrogridResult) -> float:
 def remarks(result: AnyResult) -> list[str]:
     """How far the schedule can be trusted, and anything in it that may surprise."""
     return []
+
+
+@remarks.register
+def _(result: GameResult) -> list[str]:
+    values = [f"{value:.6g}" for value in result.multipliers]
+    return [f"The shared constraints' multipliers are {listed(values)}."] if values else []
 
 
 @remarks.register

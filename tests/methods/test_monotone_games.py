@@ -8,7 +8,7 @@ import pytest
 import agentnet
 from agentnet import Box, Cluster, Function, Game, Polyhedron, Quadratic
 from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
-from agentnet.methods.gradient_tracking.players import game_player
+from agentnet.methods.gradient_tracking.game_player import GamePlayer
 from agentnet.methods.table import create_method
 from agentnet.model.ledger import Totals, tally
 from agentnet.model.options import Options
@@ -131,7 +131,7 @@ def played(game, **options):
 
 def solved(game, **options):
     problem = game._problem
-    players = {name: game_player(part) for name, part in problem.parts().items()}
+    players = {name: GamePlayer(part) for name, part in problem.parts().items()}
     return solve_by_projected_gradient(problem.roster, players, Options("projected-gradient", **options))
 
 

@@ -52,7 +52,7 @@ def monotone_game(seed):
 
     # Bounds that bind would take most flat directions away, and would change a merely monotone game's equilibria.
     binds = kind not in ("singular", "zero-sum") and rng.random() < (0.3 if kind == "hidden" else 0.7)
-    regions, parts, normals = zip(*(_region(rng, count, unit, binds) for count in sizes), strict=True)
+    regions, parts, normals = zip(*(region_around(rng, count, unit, binds) for count in sizes), strict=True)
     answer = np.concatenate(parts)
     vector = -matrix @ answer - money * unit * np.concatenate(normals)
     start = _start(rng, kind, answer, flat)
@@ -91,7 +91,7 @@ def _matrix(rng, kind, size):
     return rotation @ (np.diag(spectrum) + strength * skew) @ rotation.T, rotation[:, :flat]
 
 
-def _region(rng, size, unit, binds):
+def region_around(rng, size, unit, binds):
     """A set, a point of it, and an outward normal there, which is zero unless the set `binds`."""
     kind = rng.choice(SETS if binds else [name for name in SETS if name != "simplex"])
     x, force = unit * rng.normal(size=size), rng.choice([0, 1e-3, 1, 1]) if binds else 0
@@ -146,7 +146,7 @@ def run_here(game, **options):
     return agentnet.run(game, in_process=True, **options)
 
 
-def trial(seed, solver=run_here, **options):
-    known = monotone_game(seed)
+def trial(seed, solver=run_here, draw=monotone_game, **options):
+    known = draw(seed)
     result = solver(known.game(), **options)
     return Trial(known.kind, str(result.status), result.rounds, known.error(result.x), result.tolerance)

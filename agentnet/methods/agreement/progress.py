@@ -14,7 +14,8 @@ _ROUNDING = 1e-13  # a relative change that is only noise, and has no rate
 
 
 class Progress(Struct):
-    """`history` is thinned to every `stride`-th window as it grows. `path` has a strategy for each sample.
+    """`history` is thinned to every `stride`-th window as it grows. `path` has a strategy for each sample,
+    and at a cluster's first agent, `estimates` may have its view of the joint one.
 
     An infeasible game has a `reason` that all may hear, and maybe an `own_reason` for this agent's owner alone.
     """
@@ -28,6 +29,7 @@ class Progress(Struct):
     stride: int = 1
     reason: str = ""
     own_reason: str = ""
+    estimates: list[Vector] = []
 
     def distance_left(self, measured_at: int, residual: float) -> float:
         """The changes still to come, added up, if they keep shrinking as they have lately.
@@ -47,14 +49,17 @@ class Progress(Struct):
             time_constants.append((measured_at - earlier.round) / math.log(min(earlier.residual / level, 10 * fall)))
         return residual * max(1.0, *time_constants)
 
-    def record(self, sample: Sample, strategy: Vector | None) -> None:
+    def record(self, sample: Sample, strategy: Vector | None, estimate: Vector | None = None) -> None:
         if self.windows % self.stride == 0 or self.ending:
             self.history.append(sample)
             if strategy is not None:
                 self.path.append(strategy)
+            if estimate is not None:
+                self.estimates.append(estimate)
         self.windows += 1
         if len(self.history) > _MOST_SAMPLES:
             self.history, self.path, self.stride = self.history[::2], self.path[::2], 2 * self.stride
+            self.estimates = self.estimates[::2]
 
 
 def squared_drift_left(travels: list[Vector], position: Vector) -> float:

@@ -5,9 +5,10 @@ from functools import singledispatch
 import numpy as np
 
 from agentnet.errors import InputError
+from agentnet.methods.central.common_point import have_common_point
 from agentnet.methods.central.feasibility import microgrid_problems, shared_limit_problems
 from agentnet.methods.central.monotonicity import warn_unless_monotone
-from agentnet.methods.gradient_tracking.players import game_player
+from agentnet.methods.gradient_tracking.game_player import GamePlayer
 from agentnet.methods.numerics.projections import is_empty
 from agentnet.model.general.game import GamePart, GeneralGame, PolyhedronSet
 from agentnet.model.microgrid.scenario import DevicePart, Scenario
@@ -27,7 +28,7 @@ def try_user_code(problem: Scenario | GeneralGame) -> None:
 @try_user_code.register
 def _(game: GeneralGame) -> None:
     for part in game.parts().values():
-        player, joint = game_player(part), np.zeros(part.joint_size)
+        player, joint = GamePlayer(part), np.zeros(part.joint_size)
         joint[part.own] = player.project(player.start())
         player.gradient(joint)
 
@@ -51,6 +52,8 @@ def _(part: DevicePart) -> list[str]:
 @_problems.register
 def _(game: GeneralGame) -> list[str]:
     problems = [text for cluster in game.roster.clusters for text in _problems(game.agents[cluster.agents[0]])]
+    if not problems and (shared := game.setting.shared) and not have_common_point(game, shared):
+        problems = ["[shared]: no point of the clusters' sets keeps all the shared constraints. Ease one of them."]
     if not problems:
         warn_unless_monotone(game)
     return problems

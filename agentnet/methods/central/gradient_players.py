@@ -1,8 +1,8 @@
 """The central projected-gradient scheme for either kind of game."""
 
 from agentnet.methods.central.projected_gradient import solve_by_projected_gradient
+from agentnet.methods.gradient_tracking.game_player import GamePlayer
 from agentnet.methods.gradient_tracking.microgrid_player import MicrogridPlayer
-from agentnet.methods.gradient_tracking.players import game_player
 from agentnet.model.general.game import GeneralGame
 from agentnet.model.ledger import Outcome
 from agentnet.model.microgrid.scenario import Scenario
@@ -10,7 +10,7 @@ from agentnet.model.options import Options
 
 
 def solve_game(game: GeneralGame, options: Options) -> Outcome:
-    players = {name: game_player(part) for name, part in game.parts().items()}
+    players = {name: GamePlayer(part) for name, part in game.parts().items()}
     return solve_by_projected_gradient(game.roster, players, options)
 
 

@@ -44,8 +44,9 @@ def solve_by_projected_gradient(roster: Roster, players: Mapping[str, Player], o
             contributions[name] = players[name].contribution(joint, step)
     totals = tally(roster, contributions)
     figures = {}
-    for cluster, block in zip(roster.clusters, _blocks(roster), strict=True):
-        tracked = method.tracked._replace(mean_gradient=method.state.gradient[block])
+    for cluster, block, weight in zip(roster.clusters, _blocks(roster), weights, strict=True):
+        gradient = method.state.gradient[block]
+        tracked = method.tracked._replace(mean_gradient=gradient, share=gradient / weight)
         for name in cluster.agents:
             figures[name] = players[name].settle(joint, totals[cluster.name], tracked)
     return Outcome(ending, method.progress.round, seconds, method.progress.history, contributions, figures, {})

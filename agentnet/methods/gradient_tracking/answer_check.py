@@ -13,11 +13,15 @@ _FAR = 1e30  # stands for any figure that is beyond it, or is no number
 
 
 class Tracked(NamedTuple):
-    """An agent's tracker of its cluster's mean gradient, and the two scales on which all agents have agreed."""
+    """An agent's tracker of its cluster's mean gradient, and the two scales on which all agents have agreed.
+
+    The `share`s of a cluster's agents add up to the sum of their gradients.
+    """
 
     mean_gradient: Vector
     lipschitz: float
     least_length: float
+    share: Vector
 
 
 def check_answer(reported: Vector, estimate: Vector, own: slice, project: Projection, tracked: Tracked) -> Figures:

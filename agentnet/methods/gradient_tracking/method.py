@@ -4,13 +4,16 @@ import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from agentnet.methods.agreement.census import Census, window_length
 from agentnet.methods.agreement.gossip import Gossip
 from agentnet.methods.agreement.progress import Progress, squared_drift_left
+from agentnet.methods.agreement.spread import squared_spread
+from agentnet.methods.base import Talk
 from agentnet.methods.gradient_tracking.answer_check import Tracked
 from agentnet.methods.gradient_tracking.hidden_error import ROUNDING, hidden_error
+from agentnet.methods.gradient_tracking.momentum import Momentum
 from agentnet.methods.gradient_tracking.span import Span
 from agentnet.methods.gradient_tracking.step_size import StepSize
 from agentnet.model.arrays import Matrix, Vector
@@ -98,6 +101,9 @@ class State(Struct):
     is_quiet: bool = False
     lipschitz: float = 0.0
     least_length: float = 0.0
+    momentum: Momentum = field(default_factory=Momentum)
+    previous: Vector | None = None
+    spreads: tuple[float, float] | None = None
 
 
 class TrackingRounds(Gossip):
@@ -107,7 +113,8 @@ class TrackingRounds(Gossip):
         x⁺ = x̂, except that the own cluster's block is proj[x̂ − α y]
         y⁺ = Σ_j v_ij y_j + ∇f(x⁺) − ∇f(x)
 
-    Without a given step, α is 0 for the first window, while the agents agree on one.
+    Without a given step, α is 0 for the first window, while the agents agree on one. With momentum β,
+    x̂ also gets β (x − x⁻), where x⁻ is the estimate of the round before.
     """
 
     def __init__(self, player: Objective, seat: Seat, options: Options) -> None:
@@ -128,6 +135,10 @@ class TrackingRounds(Gossip):
         gradient = player.gradient(estimate)
         step = StepSize(options.step or 0.0, is_fixed=options.step is not None)
         self.state = State(estimate, gradient, gradient, np.empty(0), estimate, step, Progress())
+        if options.momentum:
+            is_fixed = not isinstance(options.momentum, str)
+            self.state.momentum = Momentum(float(options.momentum) if is_fixed else 0.0, is_fixed)
+        self._seat, self._has_flows = seat, self._is_general and seat.cluster.is_symmetric
         self._open_census(estimate, 0.0)
         self.take_seat(seat)
 
@@ -138,7 +149,7 @@ class TrackingRounds(Gossip):
     @property
     def tracked(self) -> Tracked:
         state = self.state
-        return Tracked(state.tracker, state.lipschitz, state.least_length / math.sqrt(self._agents))
+        return Tracked(state.tracker, state.lipschitz, state.least_length / math.sqrt(self._agents), state.tracker)
 
     def restore(self, state: State) -> None:
         if len(state.figures) < len(CensusFigures._fields):  # a checkpoint from before there were spans
@@ -153,11 +164,14 @@ class TrackingRounds(Gossip):
         previous = state.estimate
         estimate = self._world_weights.dot(world)[: len(previous)]
         estimate += self._own_world_weight * previous
+        if state.momentum.value and state.previous is not None:
+            estimate += state.momentum.value * (previous - state.previous)
         estimate[own] = self._player.project(estimate[own] - state.step.value * state.tracker)
         gradient = self._player.gradient(estimate)
         tracker, flows = self._track(gradient, cluster)
         if tracker.dot(tracker) + estimate.dot(estimate) < _OVERFLOW:
             state.estimate, state.tracker, state.gradient, state.flows = estimate, tracker, gradient, flows
+            state.previous = previous if self._options.momentum else None
         else:  # stand still until the census has told everyone
             state.overflowed = True
 
@@ -173,7 +187,7 @@ class TrackingRounds(Gossip):
     def _track(self, gradient: Vector, cluster: Matrix) -> tuple[Vector, list[Vector]]:
         """The next tracker and, in a general game, all that has flowed into it from each neighbour."""
         state = self.state
-        if not self._is_general:
+        if not self._has_flows:
             tracker = self._cluster_weights.dot(cluster)
             tracker += self._own_cluster_weight * state.tracker
             tracker += gradient - state.gradient
@@ -243,13 +257,23 @@ class TrackingRounds(Gossip):
         if self._is_general:
             error = max(error, self._review_span(heard, step, length, is_quiet))
         # What swings in a quiet game is rounding, and a shorter step would only hide more drift under it.
-        state.step.review(step, heard.lipschitz, residual, 1.0 if self._is_general and is_quiet else straightness)
+        # Under a momentum that can drop, a swing is laid to that first.
+        is_excused = (self._is_general and is_quiet) or self._may_drop_momentum
+        state.step.review(step, heard.lipschitz, residual, 1.0 if is_excused else straightness)
+        state.momentum.review(residual, straightness, self._window)
         if heard.overflowed or (state.step.has_diverged and not is_quiet):
             progress.ending = Ending.DIVERGED
         elif error <= self._options.tolerance and step_since <= 1.1 * step:  # a longer step may have undone it since
             progress.ending = Ending.CONVERGED
-        strategy = self._player.strategy(state.window_start) if self._options.record_path else None
-        progress.record(Sample(measured_at, residual, error, step), strategy)
+        sample, is_first = Sample(measured_at, residual, error, step, *state.spreads or ()), self._seat.is_first
+        if self._options.record_path:
+            progress.record(sample, self._player.strategy(state.window_start), state.window_start if is_first else None)
+        else:
+            progress.record(sample, None)
+
+    @property
+    def _may_drop_momentum(self) -> bool:
+        return bool(self.state.momentum.value) and not self.state.momentum.is_fixed
 
     def _review_span(self, heard: CensusFigures, step: float, length: float, is_quiet: bool) -> float:
         """Tell the step of a turn, and return the error that the speed of travel still leaves room for."""
@@ -262,7 +286,8 @@ class TrackingRounds(Gossip):
             if is_quiet:  # over a span, noise cancels and a drift does not
                 speed = min(speed, heard.span_travel / rounds)
             if span.has_turned(heard.span_travel) and not is_quiet:
-                state.step.review_turn(span.peak, span.windows, rounds)
+                if not self._may_drop_momentum:
+                    state.step.review_turn(span.peak, span.windows, rounds)
                 state.span = span.followed_by(state.window_start)
             elif span.windows >= span.most_windows:
                 state.step.forget_turns()
@@ -275,6 +300,24 @@ class GradientTracking(TrackingRounds):
     """The rounds, and an agent's report after them."""
 
     _player: Player
+
+    def round(self) -> Talk[None]:
+        if self._options.record_path and self.progress.round % self._window == 0:
+            yield from self._measure_spreads()
+        yield from super().round()
+
+    def estimate(self) -> Vector:
+        return self.state.estimate
+
+    def strategy(self) -> Vector:
+        return self._player.strategy(self.state.estimate)
+
+    def _measure_spreads(self) -> Talk[None]:
+        """The consensus and the tracking error, which only the root of W learns."""
+        state, seat = self.state, self._seat
+        in_cluster, _ = yield from squared_spread(seat.cluster.branch, 1, state.tracker)
+        both = yield from squared_spread(seat.world_sums, 2, state.estimate, in_cluster * (seat.cluster.parent is None))
+        state.spreads = (math.sqrt(both[0]), math.sqrt(both[1])) if seat.is_speaker else None
 
     def live_series(self) -> Series:
         return self._player.live_series(self.state.estimate)

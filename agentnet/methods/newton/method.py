@@ -86,7 +86,7 @@ class Newton:
             progress.history.append(sample)
         decision = yield from iteration.announce(decision)
         if self._options.record_path:
-            progress.path.append(np.concatenate([self._blocks[Holding.DEVICE].power(), self._import()]))
+            progress.path.append(self.strategy())
 
         if decision == Decision.GO_ON:
             path.length = length = yield from iteration.predict_and_correct()
@@ -111,6 +111,12 @@ class Newton:
             progress.ending = Ending.ROUND_LIMIT
             if self.state.tie_break:  # the first path's end is an equilibrium, and a point on the way from it is not
                 self._follow(self._programmes(), self.state.path, FIRST_GAP)
+
+    def strategy(self) -> Vector:
+        return np.concatenate([self._blocks[Holding.DEVICE].power(), self._import()])
+
+    def estimate(self) -> None:
+        """No agent sees another's strategy."""
 
     def live_series(self) -> Series:
         return {"import": self._import()}

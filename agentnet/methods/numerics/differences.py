@@ -18,8 +18,8 @@ _MOST_PROBES = 64
 _WIDTHS = (1e-5, 1e-4, 1e-6)  # one for each point, as a share of its size
 
 
-def jacobian_norm(gradient: Callable[[Vector], Vector], joint: Vector) -> float:
-    """Exact in few dimensions, and on the high side in many."""
+def jacobian_norm(gradient: Callable[[Vector], Vector], joint: Vector, allowed: Projection | None = None) -> float:
+    """Exact in few dimensions, and on the high side in many. Probes are first brought to where they are `allowed`."""
     size, reach, here = len(joint), 1e-6 * (largest(joint) or 1.0), gradient(joint)
     if size <= _MOST_PROBES:
         directions = np.eye(size)
@@ -29,7 +29,12 @@ def jacobian_norm(gradient: Callable[[Vector], Vector], joint: Vector) -> float:
     for direction in directions:
         for side in (reach, -reach):  # one of them may be outside the function's domain
             with contextlib.suppress(RunError), np.errstate(all="ignore"):
-                slopes.append((gradient(joint + side * direction) - here) / reach)
+                probe = joint + side * direction
+                if allowed and np.linalg.norm((probe := allowed(probe)) - joint) < 0.1 * reach * np.linalg.norm(
+                    direction
+                ):
+                    continue
+                slopes.append((gradient(probe) - here) / reach)
                 break
     return min(float(np.linalg.norm(np.nan_to_num(slopes), 2)), 1e100)
 

@@ -184,9 +184,15 @@ class PriceConsensus(Gossip):
         if state.iterate.rounds > self._window or state.progress.windows:  # the first census is empty
             self._judge(world)
         if self._options.record_path:
-            state.strategy = np.concatenate([self._iterate.power, self._iterate.import_share])
+            state.strategy = self.strategy()
         if state.iterate.rounds > self._window and not state.progress.ending:  # else it measured an older cycle
             self._adapt(world, cluster)
+
+    def strategy(self) -> Vector:
+        return np.concatenate([self._iterate.power, self._iterate.import_share])
+
+    def estimate(self) -> None:
+        """No agent sees another's strategy."""
 
     def _open_census(self) -> None:
         iterate = self._iterate

@@ -10,6 +10,7 @@ from agentnet.methods.agreement.progress import Progress
 from agentnet.methods.base import Method, Talk
 from agentnet.methods.settlement import among_agents, handover
 from agentnet.model.any_result import AnyResult
+from agentnet.model.arrays import Vector
 from agentnet.model.disclosure import Disclosure
 from agentnet.model.gate import finding
 from agentnet.model.general.result import own_game_result
@@ -64,6 +65,12 @@ class Owner:
 
     def round(self) -> Talk[None]:
         return self._method.round()
+
+    def strategy(self) -> Vector:
+        return self._method.strategy()
+
+    def estimate(self) -> Vector | None:
+        return self._method.estimate()
 
     def live_series(self) -> Series:
         return self._method.live_series()

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from agentnet.model.arrays import Vector
 from agentnet.model.general.setting import GeneralSetting, Layout
+from agentnet.model.general.shared import SharedConstraints
 from agentnet.model.network.roster import Roster
 
 
@@ -72,7 +73,7 @@ class CustomCost(Struct, frozen=True, tag="function"):
 AgentCost: TypeAlias = QuadraticCost | CustomCost
 
 
-class GamePart(Struct, frozen=True, tag="game"):
+class GamePart(Struct, frozen=True, tag="game", omit_defaults=True):
     """What one agent holds: its own cost, its cluster's set, and the folders in which its modules lie."""
 
     layout: Layout
@@ -83,6 +84,8 @@ class GamePart(Struct, frozen=True, tag="game"):
     start: Vector | None
     cost: AgentCost
     folders: tuple[str, ...]
+    shared: SharedConstraints | None = None
+    algorithm: Code | None = None
 
     @property
     def name(self) -> str:
@@ -104,14 +107,16 @@ class GamePart(Struct, frozen=True, tag="game"):
 
     def code(self) -> Iterable[Code]:
         functions = [self.cost.gradient, self.cost.cost] if isinstance(self.cost, CustomCost) else []
-        return filter(None, [*functions, self.region.function if isinstance(self.region, CustomSet) else None])
+        return filter(
+            None, [*functions, self.algorithm, self.region.function if isinstance(self.region, CustomSet) else None]
+        )
 
     @property
     def setting(self) -> GeneralSetting:
-        return GeneralSetting(self.layout)
+        return GeneralSetting(self.layout, self.shared)
 
     def features(self) -> set[str]:
-        return set()
+        return self.setting.features()
 
     def data_files(self) -> tuple[str, ...]:
         return self.cost.files if isinstance(self.cost, CustomCost) else ()
@@ -133,10 +138,14 @@ class GeneralGame(Struct, frozen=True):
 
     @property
     def setting(self) -> GeneralSetting:
-        return GeneralSetting(tuple((cluster.name, cluster.strategy_size) for cluster in self.roster.clusters))
+        return next(iter(self.agents.values())).setting
 
     def features(self) -> set[str]:
-        return set()
+        return self.setting.features() | self.roster.features()
+
+    def strategy_of(self, estimate: Vector) -> Vector:
+        """A joint strategy as the result has it."""
+        return estimate
 
     def parts(self) -> dict[str, GamePart]:
         return self.agents

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from agentnet.errors import InputError
 from agentnet.model.general.result import GameResult, game_result
+from agentnet.model.general.shared import SharedConstraints
 from agentnet.model.ledger import Outcome, Series
 from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Roster
@@ -14,12 +15,13 @@ from agentnet.model.result import RunSummary
 Layout: TypeAlias = tuple[tuple[str, int], ...]
 
 
-class GeneralSetting(Struct, frozen=True, tag=True):
+class GeneralSetting(Struct, frozen=True, tag=True, omit_defaults=True):
     """`layout` has each cluster's name and dimension, in the order of the joint strategy."""
 
     KIND: ClassVar[str] = "general"
 
     layout: Layout
+    shared: SharedConstraints | None = None
 
     @property
     def series_length(self) -> int:
@@ -39,10 +41,11 @@ class GeneralSetting(Struct, frozen=True, tag=True):
         )
 
     def features(self) -> set[str]:
-        return set()
+        return {"[shared]"} if self.shared else set()
 
     def terms(self) -> dict[str, object]:
-        return {"the clusters' order and dimensions": self.layout}
+        terms: dict[str, object] = {"the clusters' order and dimensions": self.layout}
+        return terms | ({"the shared constraints": self.shared} if self.shared else {})
 
     def net_import(self, live_series: Series) -> None:
         """It has no market."""

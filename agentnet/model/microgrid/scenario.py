@@ -106,7 +106,15 @@ class Scenario(Struct, frozen=True):
         return MicrogridSetting(self.horizon, self.market, self.units)
 
     def features(self) -> set[str]:
-        return set().union(*(part.features() for part in self.parts().values()))
+        return self.roster.features().union(*(part.features() for part in self.parts().values()))
+
+    def strategy_of(self, estimate: Vector) -> Vector:
+        """Imports and powers, as a result has them, from the imports and decisions that gradient tracking holds."""
+        series, ends = [], np.cumsum([grid.strategy_size for grid in self.microgrids])
+        for grid, own in zip(self.microgrids, np.split(estimate, ends[:-1]), strict=True):
+            places = zip(grid.devices, grid.decision_slices().values(), strict=True)
+            series += [own[: self.horizon.slots], *(device.power(own[place]) for device, place in places)]
+        return np.concatenate(series)
 
     def joint_set(self) -> tuple[Polyhedron, list[Polyhedron]]:
         """All microgrids' sets side by side, and then the total import. The last rows tie it to their imports."""

@@ -33,11 +33,15 @@ class Tree(Struct, frozen=True):
         return found
 
 
-class Graph(Struct, frozen=True):
-    """An undirected graph on the nodes 0 to size − 1, with each edge listed once."""
+class Graph(Struct, frozen=True, omit_defaults=True):
+    """An undirected graph on the nodes 0 to size − 1, with each edge listed once.
+
+    `own_weights` is a user's matrix, row after row, in place of the Metropolis weights.
+    """
 
     size: int
     edges: tuple[Edge, ...]
+    own_weights: tuple[float, ...] = ()
 
     def neighbours(self) -> list[list[int]]:
         """Each node's neighbours, in the fixed order in which their messages are summed."""
@@ -66,7 +70,9 @@ class Graph(Struct, frozen=True):
         return Graph(len(kept), tuple(sorted(edges)))
 
     def weights(self) -> Matrix:
-        """Metropolis weights: symmetric and doubly stochastic, with a positive diagonal."""
+        """Doubly stochastic, with a positive diagonal. Metropolis weights are symmetric too."""
+        if self.own_weights:
+            return np.reshape(self.own_weights, (self.size, self.size))
         degrees = [len(nodes) for nodes in self.neighbours()]
         weights = np.zeros((self.size, self.size))
         for one, other in self.edges:
@@ -76,6 +82,8 @@ class Graph(Struct, frozen=True):
 
     def gap(self) -> float:
         """1 − the second eigenvalue of the weights: the share of a disagreement that one round removes."""
+        if self.own_weights and self.size > 1:
+            return float(1 - np.linalg.svd(self.weights(), compute_uv=False)[1])
         return float(1 - np.linalg.eigvalsh(self.weights())[-2]) if self.size > 1 else 1.0
 
     def shallow_tree(self, not_at: Container[int] = ()) -> Tree:

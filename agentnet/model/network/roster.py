@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from itertools import accumulate
 
+import numpy as np
 from msgspec import Struct
 
 from agentnet.model.network.graphs import Graph, Tree
@@ -39,6 +40,7 @@ class Neighbourhood(Struct, frozen=True):
     children: tuple[int, ...]
     depth: int
     tree_depth: int
+    is_symmetric: bool = True
 
     @property
     def branch(self) -> Branch:
@@ -50,7 +52,7 @@ class Seat(Struct, frozen=True):
     """One agent's place in the game: in the graph W of all agents, and in its cluster's graph V^h.
 
     Masked sums over W climb the tree of `world_sums`. `to_roots` is the part of it that leads to the clusters'
-    roots, if this agent is on that.
+    roots, if this agent is on that. It may be its cluster's first, and `index` is its node in W.
     """
 
     name: str
@@ -61,6 +63,8 @@ class Seat(Struct, frozen=True):
     deepest_tree: int
     world_sums: Branch
     to_roots: Branch | None
+    is_first: bool = False
+    index: int = 0
 
     @property
     def is_speaker(self) -> bool:
@@ -81,6 +85,10 @@ class Roster(Struct, frozen=True):
     @property
     def agents(self) -> list[str]:
         return [agent for cluster in self.clusters for agent in cluster.agents]
+
+    def features(self) -> set[str]:
+        """The keys in use that not every method can take."""
+        return {"weights" for graph in (self.graph, *(cluster.graph for cluster in self.clusters)) if graph.own_weights}
 
     def without(self, clusters: Collection[str]) -> "Roster":
         owners = [cluster.name for cluster in self.clusters for _ in cluster.members]
@@ -103,13 +111,16 @@ class Roster(Struct, frozen=True):
         sizes = tuple(cluster.strategy_size for cluster in self.clusters)
         tree, names = self.sum_tree(), self.agents
         sums, on_the_way = _branches(tree, names), {names[node] for node in tree.paths_to(self.cluster_roots())}
+        nodes = {name: node for node, name in enumerate(names)}
         to_roots = {
             n: Branch(sums[n].parent, tuple(c for c in sums[n].children if c in on_the_way)) for n in on_the_way
         }
         return {
-            name: Seat(name, world[name], view, index, sizes, deepest, sums[name], to_roots.get(name))
+            name: Seat(
+                name, world[name], view, index, sizes, deepest, sums[name], to_roots.get(name), not place, nodes[name]
+            )
             for index, views in enumerate(clusters)
-            for name, view in views.items()
+            for place, (name, view) in enumerate(views.items())
         }
 
 
@@ -126,7 +137,7 @@ def _branches(tree: Tree, names: Sequence[str]) -> dict[str, Branch]:
 
 def _neighbourhoods(graph: Graph, names: Sequence[str]) -> dict[str, Neighbourhood]:
     weights, gap, tree = graph.weights(), graph.gap(), graph.shallow_tree()
-    tree_depth = max(tree.depths)
+    tree_depth, is_symmetric = max(tree.depths), np.array_equal(weights, weights.T)
     return {
         names[node]: Neighbourhood(
             neighbours=tuple(names[other] for other in others),
@@ -137,6 +148,7 @@ def _neighbourhoods(graph: Graph, names: Sequence[str]) -> dict[str, Neighbourho
             children=tuple(place for place, other in enumerate(others) if tree.parents[other] == node),
             depth=tree.depths[node],
             tree_depth=tree_depth,
+            is_symmetric=is_symmetric,
         )
         for node, others in enumerate(graph.neighbours())
     }

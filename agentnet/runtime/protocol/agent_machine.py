@@ -186,7 +186,7 @@ class AgentMachine:
         self._neighbours = frozenset(self._seat.neighbours)
         # Gaps are left out: their last bits depend on the coordinator's linear algebra library.
         graphs = [(view.neighbours, view.weights, view.size) for view in (self._seat.world, self._seat.cluster)]
-        settings = options.method, options.step, options.record_path
+        settings = options.settings()
         self._fingerprint = codec.digest([self._role.fingerprint, graphs, self._seat.strategy_sizes, settings])
         saved = self._store.load_all() if self._store else {}
         self._marks = sorted(mark for mark, checkpoint in saved.items() if checkpoint.fingerprint == self._fingerprint)
@@ -248,7 +248,14 @@ class AgentMachine:
         progress = self._method.progress
         assert progress.ending
         self._seconds, self._hops, self.phase = self._seconds_in_rounds(), hops, Phase.FINISHED
-        self._report = Report(progress.ending, self._method.contribution(), progress.path, hops, progress.reason)
+        self._report = Report(
+            progress.ending,
+            self._method.contribution(),
+            progress.path,
+            hops,
+            progress.reason,
+            estimates=progress.estimates,
+        )
         self._send_status()
 
     def _send_status(self, failure: Failure | None = None) -> None:

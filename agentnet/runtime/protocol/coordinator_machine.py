@@ -189,9 +189,19 @@ class CoordinatorMachine:
         elif len(figures) == len(statuses):
             seconds = max(status.seconds for status in statuses.values())
             paths = {name: report.path for name, report in reports.items()}
+            estimates = {name: report.estimates for name, report in reports.items() if report.estimates}
             hops, history = max(report.hops for report in reports.values()), speaker.history
             self.outcome = Outcome(
-                last.ending, speaker.round, seconds, history, contributions, figures, paths, hops, last.reason
+                last.ending,
+                speaker.round,
+                seconds,
+                history,
+                contributions,
+                figures,
+                paths,
+                hops,
+                last.reason,
+                estimates,
             )
         elif self._settling != speaker.epoch:
             try:

@@ -89,6 +89,7 @@ class Report(Struct, frozen=True):
     hops: int = 0
     reason: str = ""
     figures: Figures | None = None
+    estimates: list[Vector] = []
 
 
 class Parcel(Struct, frozen=True):

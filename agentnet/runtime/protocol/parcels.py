@@ -15,13 +15,14 @@ from agentnet.runtime.protocol.snapshot import RunInfo
 PIECE_BYTES = 2**19
 _SMALL_BYTES = 2**16
 _AT_ONCE = 8
-_Bulk = tuple[Contribution, list[Vector]]
+_Bulk = tuple[Contribution, list[Vector], list[Vector]]
 
 
 def largest_report(info: RunInfo) -> int:
     """With room to spare: some series, a method's multipliers for each device, and a path of up to 401 samples."""
     members = max(len(cluster.members) for cluster in info.roster.clusters)
-    return PIECE_BYTES + 8 * info.setting.series_length * (32 + 4 * members + 820 * info.options.record_path)
+    length, joint = info.setting.series_length, sum(cluster.strategy_size for cluster in info.roster.clusters)
+    return PIECE_BYTES + 8 * (length * (32 + 4 * members) + 410 * (2 * length + joint) * info.options.record_path)
 
 
 def is_finite(contribution: Contribution) -> bool:
@@ -39,11 +40,14 @@ class Dispatch:
         if not (report := status.report):
             return status
         if report.contribution is not self._packed:
-            self._packed, self._content = report.contribution, codec.pack((report.contribution, report.path))
+            self._packed, self._content = (
+                report.contribution,
+                codec.pack((report.contribution, report.path, report.estimates)),
+            )
             self._parcel = Parcel(_digest(self._content), len(self._content))
         if self._parcel.size <= _SMALL_BYTES:
             return status
-        return replace(status, report=_with_bulk(report, (Contribution({}, {}, {}), [])), parcel=self._parcel)
+        return replace(status, report=_with_bulk(report, (Contribution({}, {}, {}), [], [])), parcel=self._parcel)
 
     def piece(self, name: str, fetch: Fetch) -> Piece | None:
         content = self._content[fetch.offset : fetch.offset + PIECE_BYTES]
@@ -110,7 +114,7 @@ class Deliveries:
 
 
 def _with_bulk(report: Report, bulk: _Bulk) -> Report:
-    return replace(report, contribution=bulk[0], path=bulk[1])
+    return replace(report, contribution=bulk[0], path=bulk[1], estimates=bulk[2])
 
 
 def _digest(content: bytes) -> str:

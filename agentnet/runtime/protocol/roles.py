@@ -1,7 +1,8 @@
 """Joins an agent's private part to the method that plays it."""
 
 from collections.abc import Mapping
-from functools import partial
+
+from msgspec.structs import replace
 
 from agentnet.methods.table import create_method
 from agentnet.model.problem import Part
@@ -21,5 +22,5 @@ def role_of(part: Part, method: str) -> Role:
         codec.digests(part.cluster_terms()),
         codec.digest(part.without_paths()),
         part.strategy_size,
-        partial(create_method, part),
+        lambda seat, options: create_method(part, seat, replace(options, method=method)),  # never the coordinator's
     )

@@ -87,6 +87,19 @@ def convergence(runs: Mapping[str, Sequence[ConvergenceRow]], tolerance: float |
     return figure(traces, xaxis=rounds, yaxis=axis(title, type="log", exponentformat="power", dtick=1), showlegend=True)
 
 
+def by_round(rounds: Vector, curves: Mapping[str, Vector], title: str) -> Figure:
+    traces = [
+        {"name": label(name), "x": rounds, "y": values, "mode": "lines", "line": {"color": colour(number)}}
+        for number, (name, values) in enumerate(curves.items())
+    ]
+    return figure(
+        traces,
+        xaxis=axis("Round", rangemode="tozero"),
+        yaxis=axis(title, type="log", exponentformat="power"),
+        showlegend=True,
+    )
+
+
 def supply(parts: Mapping[str, Vector], demand: Vector, price: Vector | None, horizon: Horizon, units: Units) -> Figure:
     """Stacked bars under the demand curve. Exports, charging and loads hang below zero."""
     middles = (np.arange(horizon.slots) + 0.5) * horizon.hours

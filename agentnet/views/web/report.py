@@ -57,7 +57,25 @@ def _convergence(result: AnyResult) -> list[Block]:
     if not result.convergence:
         return []
     curves = figures.convergence({"": result.convergence}, result.tolerance)
-    return [heading("about-convergence", "Convergence", CONVERGENCE_NOTE), Block("convergence", "", curves)]
+    blocks, history = (
+        [heading("about-convergence", "Convergence", CONVERGENCE_NOTE), Block("convergence", "", curves)],
+        result.history,
+    )
+    if "first_agent_errors" in history:
+        views = dict(
+            list(zip(_cluster_names(result), history["first_agent_errors"].T, strict=False))[: figures.MOST_IN_LEGEND]
+        )
+        chart = figures.by_round(history["round"], views, "Relative error")
+        blocks.append(captioned("first-agents", "The joint strategy as each cluster's first agent sees it", chart))
+    if "consensus_error" in history:
+        spreads = {"consensus error": history["consensus_error"], "tracking error": history["tracking_error"]}
+        chart = figures.by_round(history["round"], spreads, "Distance from the mean")
+        blocks.append(captioned("spreads", "How far the estimates, and the trackers, are apart", chart))
+    return blocks
+
+
+def _cluster_names(result: AnyResult) -> list[str]:
+    return list(getattr(result, "clusters", None) or getattr(result, "microgrids", ()))
 
 
 @singledispatch

@@ -1,0 +1,1 @@
+"""What the methods for general games share."""
