@@ -1,6 +1,7 @@
 """Finding and loading users' own functions. Only the process that is to call one ever loads it."""
 
 import importlib
+import re
 import secrets
 import sys
 import traceback
@@ -25,7 +26,8 @@ class Closure:
     """Gives a function that cannot be imported a `path`, which works in this process for as long as this is kept."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, name = function, f"f{secrets.token_hex(8)}"
+        label = re.sub(r"\W|^\d", "", getattr(function, "__name__", "")) or "function"
+        self.function, name = function, f"{label}_{secrets.token_hex(6)}"
         self.path, _closures[name] = f"{UNIMPORTABLE}:{name}", self
 
 
@@ -54,7 +56,7 @@ def load_function(code: Code, parameters: Mapping[str, Any], folders: Iterable[s
     if code.module == UNIMPORTABLE:
         if not (held := _closures.get(code.function)):
             raise InputError(f"{agent}: {code} lived in another Python process. Name a function by its import path.")
-        return guarded(partial(held.function, **bound), agent, getattr(held.function, "__name__", code.function))
+        return guarded(partial(held.function, **bound), agent, str(code))
     try:
         module = _load_module(code, list(folders))
     except InputError:

@@ -22,7 +22,7 @@ import numpy as np
 
 from agentnet.model.network import topologies
 from benchmarks import measure, side_by_side
-from benchmarks.monotone import monotone
+from benchmarks.monotone import anderson, momentum, monotone
 from benchmarks.rolling import roll
 from benchmarks.service import service
 from benchmarks.widened import widened
@@ -216,7 +216,9 @@ SECTIONS = {
         roll,
         service,
         widened,
+        anderson,
         monotone,
+        momentum,
         faults,
     )
 }

@@ -16,7 +16,7 @@ from agentnet.methods.general.own_part import RUNAWAY, OwnPart
 from agentnet.methods.general.protocol import Agent
 from agentnet.methods.general.sweep import Seen, Step, Sweeper
 from agentnet.methods.general.yardstick import SAFETY, Yardstick
-from agentnet.model.arrays import Vector, largest
+from agentnet.model.arrays import Vector
 from agentnet.model.general.game import GamePart
 from agentnet.model.ledger import Contribution, Ending, Figures, Sample, Series, Totals
 from agentnet.model.network.roster import Neighbourhood, Seat
@@ -93,7 +93,7 @@ class OwnAlgorithm:
         if not self._state.has_overflowed:
             with np.errstate(all="ignore"):
                 self._receive(progress.round, messages)
-            self._state.has_overflowed = not largest(self.estimate()) < RUNAWAY
+            self._state.has_overflowed = not np.abs(self.estimate()).max() < RUNAWAY
         if (progress.round + 1) % _JUDGED_EVERY == 0 or progress.round + 1 >= self._options.max_rounds:
             yield from self._judge()
         progress.round += 1

@@ -12,10 +12,12 @@ from tests.support import cases, docs
 # Add to this list. Never change or remove an entry, other than by adding an optional argument.
 PROMISED = {
     "load": "source",
-    "run": "game * method tol max_rounds step in_process out overwrite resume",
+    "run": "game * method tol max_rounds step in_process out overwrite resume momentum history reference callback",
     "solve": "game * method tol max_rounds step out overwrite",
     "Scenario": "tables * name folder",
-    "Game": "clusters * network name folder",
+    "Game": "clusters * network name folder shared",
+    "Shared": "* A b A_eq b_eq",
+    "Agent": "name index own start step weights cluster_weights gradient project",
     "Cluster": "name dimension set agents * start graph",
     "Box": "lower upper",
     "Polyhedron": "* A b A_eq b_eq lower upper",
@@ -25,7 +27,16 @@ PROMISED = {
     "Quadratic": "matrix vector",
     "Function": "gradient * cost parameters files",
 }
-OTHERS = {"Result", "GameResult", "AgentnetError", "InputError", "RunError", "NotMonotoneWarning", "__version__"}
+OTHERS = {
+    "Algorithm",
+    "Result",
+    "GameResult",
+    "AgentnetError",
+    "InputError",
+    "RunError",
+    "NotMonotoneWarning",
+    "__version__",
+}
 
 
 def test_the_public_names_and_arguments():
@@ -68,7 +79,9 @@ def test_mistakes_are_input_errors():
     with pytest.raises(agentnet.InputError, match="tol must be"):
         agentnet.run(agentnet.load("small"), tol=0)
     with pytest.raises(agentnet.InputError, match="lambda"):
-        agentnet.Game([agentnet.Cluster("c", 1, agentnet.Box(), {"a": agentnet.Function(lambda x, own: x)})])
+        agentnet.run(
+            agentnet.Game([agentnet.Cluster("c", 1, agentnet.Box(), {"a": agentnet.Function(lambda x, own: x)})])
+        )
     with pytest.raises(agentnet.InputError, match=r'agent "a": matrix has the shape \(2, 2\). Give 3 row'):
         agentnet.Game([agentnet.Cluster("c", 3, agentnet.Box(), {"a": agentnet.Quadratic(np.eye(2))})])
     with pytest.raises(agentnet.InputError, match="no point keeps"):

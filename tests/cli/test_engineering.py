@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from agentnet.methods.table import METHODS
 from tests.support import cases
+from tests.support.cases import METHODS
 from tests.support.judge import judge
 
 

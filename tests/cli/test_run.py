@@ -10,10 +10,10 @@ import pytest
 
 from agentnet import study
 from agentnet.files.run_folder import RunFolder
-from agentnet.methods.table import METHODS
 from agentnet.model.options import Options
 from agentnet.runtime.local.spawning import Spawner
 from tests.support import cases, oracle
+from tests.support.cases import METHODS
 
 ENDLESS = ("small", "--method", "gradient-tracking", "--step", 1e-6, "--max-rounds", 10**9, "--out", "out")
 

@@ -7,8 +7,8 @@ import time
 import psutil
 import pytest
 
-from agentnet.methods.table import METHODS
 from tests.support import cases
+from tests.support.cases import METHODS
 from tests.support.commands import wait_until
 from tests.support.judge import judge
 from tests.support.network import DESK, HOSTS, NO_CALLS_IN

@@ -7,6 +7,7 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
+import zmq.utils.monitor
 
 from agentnet.runtime.protocol.codec import PROTOCOL
 from tests.support import cases

@@ -54,7 +54,9 @@ def test_sites_and_newtons_checkpoints(shell):
     shell.run("run", STORED / "sites.toml", "--out", "out", "--resume")
     assert "start from round 10" in (shell.folder / "out/events.log").read_text(encoding="utf-8")
     stored = cases.as_json(load_result(STORED / "sites.result.json"))
-    assert stored == stored | json.loads((STORED / "sites.result.json").read_bytes())
+    written = json.loads((STORED / "sites.result.json").read_bytes())
+    rows = [row | as_written for row, as_written in zip(stored["convergence"], written["convergence"], strict=True)]
+    assert stored == stored | written | {"convergence": rows}
     for result in (stored, shell.result()):
         trial = judge(document, result)
         assert (result["method"], trial.converged, trial.is_right) == ("newton", True, True)

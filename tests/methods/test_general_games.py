@@ -19,7 +19,7 @@ PUBLISHED = json.loads((cases.ROOT / "tests/cases/published-games.json").read_by
 
 
 def example(shell, name):
-    return shell.spawn(sys.executable, cases.ROOT / "examples" / f"{name}.py").finish(seconds=600).stdout
+    return shell.spawn(sys.executable, cases.ROOT / "examples" / f"{name}.py").finish().stdout
 
 
 def answer_of(printed):
@@ -45,8 +45,6 @@ def test_the_cournot_example(shell):
     assert_published(answer_of(example(shell, "cournot")), "cournot_5_firms")
 
 
-@pytest.mark.slow
-@pytest.mark.timeout(660)  # some 75,000 rounds among six processes
 def test_the_example_of_firms_with_several_plants(shell):
     assert_published(answer_of(example(shell, "plants")), "electricity_market_3_firms_6_units")
 
@@ -129,6 +127,7 @@ def root_gradient(x, own):
     return np.array([1, 5]) - 0.5 / np.sqrt(x)
 
 
+@pytest.mark.parametrize("method", ["anderson", "gradient-tracking"])
 @pytest.mark.parametrize("agents", ["a", "ab"])
 @pytest.mark.parametrize(
     ("region", "cost", "answer"),
@@ -139,8 +138,10 @@ def root_gradient(x, own):
         (Box(1e-3), Function(root_gradient), [0.25, 0.01]),
     ],
 )
-def test_costs_that_are_flat_in_one_place_and_steep_in_another(region, cost, answer, agents):
-    result = agentnet.run(Game([Cluster("all", 2, region, dict.fromkeys(agents, cost))]), in_process=True)
+def test_costs_that_are_flat_in_one_place_and_steep_in_another(region, cost, answer, agents, method):
+    result = agentnet.run(
+        Game([Cluster("all", 2, region, dict.fromkeys(agents, cost))]), in_process=True, method=method
+    )
     assert result.converged
     assert cases.relative(result.x, answer) < 1e-5
 
@@ -149,16 +150,18 @@ def test_costs_that_are_flat_in_one_place_and_steep_in_another(region, cost, ans
 def test_a_drift_where_costs_are_tiny_is_not_mistaken_for_rest(ratio):
     costs = {"large": Quadratic([1, 0], -1), "tiny": Quadratic([0, ratio], -ratio)}
     game = Game([Cluster(name, 1, Box(), {"only": cost}) for name, cost in costs.items()])
-    assert agentnet.run(game, in_process=True, max_rounds=2000).status == "round-limit"
+    assert agentnet.run(game, in_process=True, max_rounds=2000, method="gradient-tracking").status == "round-limit"
+    assert agentnet.run(game, in_process=True).x == pytest.approx([1, 1])
 
 
+@pytest.mark.parametrize("method", ["anderson", "gradient-tracking"])
 @pytest.mark.parametrize(("start", "answer"), [(1e9, 1), (5, 0)])
-def test_a_far_start_and_an_answer_of_zero(start, answer):
+def test_a_far_start_and_an_answer_of_zero(start, answer, method):
     curvature = np.diag([1, 0.1])
     agents = {
         name: Quadratic(curvature, -curvature @ np.full(2, answer + pull)) for name, pull in (("a", 3), ("b", -3))
     }
-    result = agentnet.run(Game([Cluster("all", 2, Box(), agents, start=start)]), in_process=True)
+    result = agentnet.run(Game([Cluster("all", 2, Box(), agents, start=start)]), in_process=True, method=method)
     assert result.converged
     assert result.x == pytest.approx([answer] * 2, rel=1e-5, abs=1e-9)
 
@@ -254,7 +257,9 @@ def test_a_fault_in_a_users_function_is_told_with_the_agents_name(shell, old, ne
 @pytest.mark.slow
 def test_it_is_split_watched_and_resumed_like_any_other(shell, sabotage):
     sabotage.plan("hold", 50, agent="first/ceo")
-    run = shell.start("run", write_duopoly(shell.folder), "--out", "out", "--reference")
+    run = shell.start(
+        "run", write_duopoly(shell.folder), "--out", "out", "--reference", "--method", "gradient-tracking"
+    )
     monitor = shell.start("monitor", "out")
     monitor.wait_for(lambda: "second/ceo for first/ceo" in monitor.stdout, "the hold")
     os.killpg(run.process.pid, signal.SIGINT)
@@ -298,9 +303,9 @@ def test_deploy_gives_each_host_its_own_module(network, sabotage):
     hosts = SshHosts(network)
     for host, agents in zip(hosts.hosts, ([], ["first"], ["second"]), strict=True):
         host["agents"] = agents
-    sabotage.plan("hold", 50, agent="first/ceo")
+    sabotage.plan("hold", 2, agent="first/ceo")
     run = hosts.deploy(scenario=write_duopoly(hosts.desk).name)
-    sabotage.await_hold(run, 50)
+    sabotage.await_hold(run, 2)
     modules = [[path.name for path in hosts.files(host) if path.suffix == ".py"] for host in ("alpha", "beta", "gamma")]
     assert modules == [[], ["first.py"], ["second.py"]]
     sabotage.cancel("hold")
@@ -310,7 +315,7 @@ def test_deploy_gives_each_host_its_own_module(network, sabotage):
 
 
 def test_the_manuals_game_is_short_and_runs_as_a_script_and_as_a_file(shell):
-    (script,), (file,) = docs.blocks("own-games.md", "python"), docs.blocks("own-games.md", "toml")[:1]
+    (script,), (file,) = docs.blocks("own-games.md", "python")[:1], docs.blocks("own-games.md", "toml")[:1]
     assert len(script.splitlines()) < 30
     (shell.folder / "firms.py").write_text(script)
     (shell.folder / "firms.toml").write_text(file)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from agentnet.methods.table import METHODS
 from tests.support import cases, hard_games, random_games
+from tests.support.cases import METHODS
 from tests.support.judge import judge
 
 HARD = sorted(path.stem for path in (cases.ROOT / "tests/cases").glob("hard-*.toml"))

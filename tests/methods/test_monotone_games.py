@@ -14,9 +14,9 @@ from agentnet.model.ledger import Totals, tally
 from agentnet.model.options import Options
 from agentnet.runtime.in_process import run_in_process
 from tests.support import cases
-from tests.support.monotone_games import KINDS, monotone_game, run_here, trial
+from tests.support.monotone_games import KINDS, monotone_game, project_centrally, track_here, trial
 
-both = pytest.mark.parametrize("solver", [run_here, agentnet.solve])
+both = pytest.mark.parametrize("solver", [track_here, project_centrally])
 
 
 def case(name):
@@ -73,7 +73,7 @@ def test_a_polyhedrons_face_does_not_hold_a_flat_direction(solver, start, inside
 
 def test_a_far_start_leaves_no_rounding_in_the_trackers():
     agents = {f"a{n}": Quadratic([[slope]], -slope) for n, slope in enumerate([0.7, 1.3, 2.9])}
-    result = run_here(Game([Cluster("all", 1, Box(), agents, start=math.pi * 1e8)]), tol=1e-11)
+    result = track_here(Game([Cluster("all", 1, Box(), agents, start=math.pi * 1e8)]), tol=1e-11)
     assert result.converged
     assert result.x == pytest.approx([1], rel=1e-11)
 

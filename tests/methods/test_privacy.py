@@ -9,11 +9,11 @@ import pytest
 from agentnet.methods.gradient_tracking.method import CensusFigures
 from agentnet.methods.price_consensus import round_maps as row
 from agentnet.methods.price_consensus.method import ClusterFigures, WorldFigures
-from agentnet.methods.table import METHODS
 from agentnet.model.options import Options
 from agentnet.runtime.local.briefs import Site, write_briefs
 from agentnet.runtime.protocol import codec
 from tests.support import cases, curious
+from tests.support.cases import METHODS
 from tests.support.wiretap import recorded, recorded_gossip
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from agentnet.methods.table import METHODS
 from tests.support import cases, oracle
+from tests.support.cases import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

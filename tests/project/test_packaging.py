@@ -48,6 +48,9 @@ def test_it_runs_a_bundled_scenario_outside_the_checkout(shell, environment, sou
     shutil.rmtree(copy)
     shell.spawn(environment / "agentnet", "run", "small", "--out", "out").finish()
     cases.assert_solves(shell.result(), "small")
+    for example in ("gradient_play.py", "push_pull.py"):
+        script = shutil.copy(cases.ROOT / "examples" / example, shell.folder)
+        assert shell.spawn(environment / "python", script).finish().stdout.startswith("converged")
 
 
 @pytest.mark.timeout(900)

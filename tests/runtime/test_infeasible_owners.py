@@ -1,5 +1,7 @@
 """Owners who have pooled nothing learn that their game is infeasible, and only the culprits learn whose fault it is."""
 
+import re
+
 import pytest
 
 from tests.support.owners import AGENTS, Parties
@@ -51,6 +53,7 @@ def test_one_devices_own_limits(shell):
     for name, errors in errors_of_all(parties).items():
         assert "infeasible" in errors
         assert "slot 24" in errors
+        errors = re.sub(".* have joined.*", "", errors)
         assert ('battery "b1"' in errors) == ("mg2" in errors) == (name in CULPRITS)
 
 

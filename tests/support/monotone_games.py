@@ -146,6 +146,14 @@ def run_here(game, **options):
     return agentnet.run(game, in_process=True, **options)
 
 
+def track_here(game, **options):
+    return run_here(game, method="gradient-tracking", **options)
+
+
+def project_centrally(game, **options):
+    return agentnet.solve(game, method="projected-gradient", **options)
+
+
 def trial(seed, solver=run_here, draw=monotone_game, **options):
     known = draw(seed)
     result = solver(known.game(), **options)

@@ -70,7 +70,7 @@ class ClusterSum:
     ) -> Talk[tuple[Vector, list[float]] | None]:
         """The root gets the sums of the vectors and of the figures."""
         if self._is_alone:
-            return vector, list(figures)
+            return vector, list(map(float, figures))
         tree, kept = self._tree, [min(figure, LARGEST_FIGURE / 2) for figure in (largest(vector), *figures)]
         sizes = yield from tree.up(number, step, Format(figures=len(kept)), Terms(figures=kept))
         # A power of 2¹⁶, which says little, and still leaves each entry more bits than it has.

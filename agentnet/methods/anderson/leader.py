@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from msgspec import Struct
 
 from agentnet.errors import RunError
@@ -12,7 +13,6 @@ from agentnet.methods.general.exact_projection import MOST_DENSE
 from agentnet.methods.general.own_part import RUNAWAY
 from agentnet.methods.general.sweep import Sweep
 from agentnet.methods.general.yardstick import SAFETY, Yardstick
-from agentnet.model.arrays import largest
 from agentnet.model.ledger import Ending
 
 _STRETCH = 15  # sweeps in which the residual must fall tenfold
@@ -49,7 +49,9 @@ class Leader(Struct):
                 return self.proximal.begin()
             else:
                 return Order(Task.RESCALE, sweep.point)
-        elif largest(order.point) > RUNAWAY or (sweep and sweep.length > _FARTHEST * self.yardstick.first_length > 0):
+        elif not np.abs(order.point).max() < RUNAWAY or (
+            sweep and sweep.length > _FARTHEST * self.yardstick.first_length > 0
+        ):
             self.ending = Ending.DIVERGED
         elif self.proximal and self.proximal.is_stuck:
             self.ending = Ending.INACCURATE if self.residual < 1e-11 else Ending.DIVERGED

@@ -179,7 +179,7 @@ class Sweeper:
             if not had_begun or seen.missteps > _MOST_MISSTEPS:
                 raise
             gradient = np.full(len(seen.gradient), np.inf)
-        if not largest(gradient) < _LARGEST_GRADIENT:
+        if not np.abs(gradient).max() < _LARGEST_GRADIENT:
             return np.zeros(len(gradient)), 0.0, True
         if not rescale:
             return gradient, 0.0, False

@@ -264,7 +264,10 @@ class TrackingRounds(Gossip):
         if heard.overflowed or (state.step.has_diverged and not is_quiet):
             progress.ending = Ending.DIVERGED
         elif error <= self._options.tolerance and step_since <= 1.1 * step:  # a longer step may have undone it since
-            progress.ending = Ending.CONVERGED
+            if self._may_drop_momentum and not self._is_general:  # prices are read off a projection without it
+                state.momentum.give_up(self._window)
+            elif self._is_general or not state.momentum.settling:
+                progress.ending = Ending.CONVERGED
         sample, is_first = Sample(measured_at, residual, error, step, *state.spreads or ()), self._seat.is_first
         if self._options.record_path:
             progress.record(sample, self._player.strategy(state.window_start), state.window_start if is_first else None)
@@ -288,6 +291,8 @@ class TrackingRounds(Gossip):
             if span.has_turned(heard.span_travel) and not is_quiet:
                 if not self._may_drop_momentum:
                     state.step.review_turn(span.peak, span.windows, rounds)
+                elif not state.momentum.settling:
+                    state.momentum.drop(self._window)
                 state.span = span.followed_by(state.window_start)
             elif span.windows >= span.most_windows:
                 state.step.forget_turns()

@@ -10,6 +10,9 @@ _GROWTH = 1.5
 _WINDOWS_TO_RAISE = 2
 _STRAIGHT = 0.8
 _MOST_IDLE = 6
+_REMEMBERED = 6
+_DROP = 3.0
+_ROUNDING = 2e-15
 
 
 class Momentum(Struct):
@@ -22,7 +25,7 @@ class Momentum(Struct):
     value: float = 0.0
     is_fixed: bool = True
     ceiling: float = _MOST
-    last_residual: float = math.inf
+    recent: list[float] = []
     lowest_residual: float = math.inf
     steady_windows: int = 0
     idle_windows: int = 0
@@ -31,7 +34,9 @@ class Momentum(Struct):
     def review(self, residual: float, straightness: float, window: int) -> None:
         if self.is_fixed:
             return
-        last, self.last_residual = self.last_residual, residual
+        last, self.recent = self.recent[-1] if self.recent else math.inf, [*self.recent[-_REMEMBERED:], residual]
+        if self.value and residual < _ROUNDING:  # momentum would only keep the noise alive
+            self.give_up(window)
         if self.settling:  # the speed that a change brings takes a while to show
             self.settling, self.lowest_residual = self.settling - 1, residual
             return
@@ -40,15 +45,24 @@ class Momentum(Struct):
         has_grown = residual > _GROWTH * self.lowest_residual and not is_straight
         self.lowest_residual = min(self.lowest_residual, residual)
         if self.value and (has_grown or self.idle_windows >= _MOST_IDLE):
-            self.ceiling = 1 - 2 * (1 - self.value)
-            self._change_to(self.ceiling if self.ceiling >= _LEAST else 0.0, window)
+            self.drop(window)
             return
         self.steady_windows = self.steady_windows + 1 if is_straight and 0 < residual <= 1.02 * last else 0
         if self.steady_windows >= (1 if self.value else _WINDOWS_TO_RAISE):
-            plain_fall = max(0.0, math.log(last / residual)) / window * (1 - self.value)
+            # One slow window may be a mere beat between two modes.
+            lately = math.log(max(self.recent) / residual) / max(1, len(self.recent) - 1)
+            plain_fall = max(0.0, math.log(last / residual), lately / 2) / window * (1 - self.value)
             wanted = min(self.ceiling, 1 - 3 * math.sqrt(plain_fall), 1 - (1 - self.value) / 2.5)
             if wanted >= _LEAST and 1 - wanted < 0.8 * (1 - self.value):
                 self._change_to(wanted, window)
+
+    def drop(self, window: int) -> None:
+        self.ceiling = 1 - _DROP * (1 - self.value)
+        self._change_to(self.ceiling if self.ceiling >= _LEAST else 0.0, window)
+
+    def give_up(self, window: int) -> None:
+        self.ceiling = 0.0
+        self._change_to(0.0, window)
 
     def _change_to(self, value: float, window: int) -> None:
         self.value, self.steady_windows, self.idle_windows = value, 0, 0

@@ -10,10 +10,11 @@ from pathlib import Path
 
 def sabotage(folder):
     from agentnet.methods.agreement import gossip
+    from agentnet.methods.anderson import method as anderson
     from agentnet.methods.newton import method as newton
     from agentnet.runtime.protocol.agent_machine import AgentMachine
 
-    gossip._SHORTEST_INTERVAL, newton._CHECKPOINT_INTERVAL = 20, 2
+    gossip._SHORTEST_INTERVAL, newton._CHECKPOINT_INTERVAL, anderson._CHECKPOINT_INTERVAL = 20, 2, 2
 
     def is_due(machine, what):
         """The planned value if this agent is to do `what`."""
