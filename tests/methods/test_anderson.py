@@ -102,7 +102,7 @@ def test_shared_constraints_are_checked_and_saved(tmp_path):
     [
         one_cluster([[0.0]], 1),
         one_cluster(np.diag([1.0, 0.0]), [-1, 1e-6]),
-        one_cluster(np.diag([1.0, 1e-12]), [-1, -1e-12]),
+        one_cluster(np.diag([1.0, 1e-13]), [-1, -1e-13]),
         Game([Cluster("all", 2, Ball(1), {"only": Quadratic(np.eye(2))})], shared=Shared(A=[[-1, -1]], b=[-1.9])),
     ],
 )
@@ -115,6 +115,51 @@ def test_a_flat_direction_that_is_only_just_wrong_is_put_right(tol):
     matrix = 0.5 + 0.5e-8 * np.array([[1, -1], [-1, 1]])
     result = run_here(one_cluster(matrix, -matrix.sum(axis=1), start=2 + 3 * tol * np.array([1, -1])), tol=tol)
     assert (result.converged, cases.relative(result.x, [1, 1]) < tol) == (True, True)
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-8, 1e-10])
+@pytest.mark.parametrize("condition", [1e7, 1e9, 1e10, 1e12])
+def test_neither_rounding_nor_a_slow_drift_is_taken_for_rest(condition, tol):
+    root = condition**0.5
+    result = run_here(one_cluster(np.diag([1 / root, root]), -1, Box(0)), tol=tol, max_rounds=1000)
+    assert result.converged or tol < 1e-15 * condition
+    assert not result.converged or cases.relative(result.x, [root, 1 / root]) <= tol
+
+
+@pytest.mark.parametrize(
+    ("region", "costs", "best"), [(Box(0, 1), [1e12, 1e-6, -1e-6], [0, 0, 1]), (Simplex(), [1e14, 1, 2], [0, 1, 0])]
+)
+def test_a_penalty_does_not_drown_the_other_costs(region, costs, best):
+    result = run_here(one_cluster(np.zeros((3, 3)), costs, region))
+    assert (result.converged, result.x) == (True, pytest.approx(best, abs=1e-9))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_proportional_fairness_shares_by_weight(seed):
+    weights = 10 ** np.random.default_rng(seed).uniform(-3, 0, 4)
+    cost = Function(lambda x, own: -weights[own] / x[own])
+    users = [Cluster(f"u{n}", 1, Box(1e-6, 10), {"only": cost}) for n in range(4)]
+    result = run_here(Game(users, shared=Shared(A=np.ones(4), b=1)), max_rounds=2000)
+    assert (result.converged, cases.relative(result.x, weights / weights.sum()) < 1e-5) == (True, True)
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-5])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_short_steps_out_of_a_barrier_are_not_taken_for_rest(seed, tol):
+    costs = np.random.default_rng(seed).uniform(0, 15, 6)
+    entropy = {"only": Function(lambda x, own: costs + np.log(x + 1e-12))}
+    result = run_here(Game([Cluster("all", 6, Simplex(), entropy, start=np.eye(6)[0])]), tol=tol, max_rounds=3000)
+    assert (result.converged, cases.relative(result.x, np.exp(-costs) / np.exp(-costs).sum()) < tol) == (True, True)
+
+
+def test_a_badly_scaled_polyhedron_is_not_called_empty():
+    random = np.random.default_rng(3)
+    units = 10 ** random.uniform(-3, 3, 30)
+    rows, inside = random.normal(size=(20, 30)) * units, random.uniform(0.5, 2, 30) / units
+    rows[-1] = -rows[:-1].sum(axis=0)
+    assert one_cluster(np.eye(30), 0, Polyhedron(A=rows, b=rows @ inside + 0.01, lower=0))
+    with pytest.raises(agentnet.InputError, match="no point"):
+        one_cluster(np.eye(30), 0, Polyhedron(A=rows, b=rows @ inside - 1e4, lower=0))
 
 
 def test_noise_in_a_gradient_does_not_keep_it_from_stopping():

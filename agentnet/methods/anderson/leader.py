@@ -39,16 +39,18 @@ class Leader(Struct):
         if self.best is None:
             raise RunError("a gradient is too large at the start. Give the clusters a start, or rescale the costs.")
         order = self._next(sweep, self.best)
-        if sweep and self.proximal:
-            self.error = min(self.error, SAFETY * self.proximal.way_left / self.yardstick.length(sweep))
-        if sweep and self.error <= self.tolerance:
-            if is_rescaled or sweep.is_affine or (self.proximal and self.proximal.way_left < math.inf):
-                self.ending = Ending.CONVERGED
-            elif self.proximal:  # a step that was measured elsewhere may be far too short here
-                self.proximal.centre = sweep
+        if sweep and self.proximal and self.proximal.way_left < math.inf:
+            self.error = min(1.0, SAFETY * self.proximal.way_left / self.yardstick.length(sweep))
+            self.ending = Ending.CONVERGED if self.error <= self.tolerance else None
+        if self.ending:
+            return order
+        if sweep and self.error <= self.tolerance and not self.proximal:
+            if len(sweep.point) <= MOST_DENSE and sweep.residual > sweep.rounding:  # it may be a slow drift
+                self.proximal, self.acceleration = Proximal.as_last_check(sweep), None
                 return self.proximal.begin()
-            else:
+            if not is_rescaled:  # a step that was measured elsewhere may be far too short
                 return Order(Task.RESCALE, sweep.point)
+            self.ending = Ending.CONVERGED
         elif not np.abs(order.point).max() < RUNAWAY or (
             sweep and sweep.length > _FARTHEST * self.yardstick.first_length > 0
         ):

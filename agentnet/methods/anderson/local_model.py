@@ -22,9 +22,14 @@ class LocalModel(Struct):
             return self.gradient
         return self.gradient + self.slopes.reshape(-1, len(x)) @ (x - self.centre[: len(x)])
 
+    def through(self, x: Vector, gradient: Vector) -> "LocalModel":
+        """Shifted, so that it gives `gradient` at x."""
+        return LocalModel(self.centre, self.gradient + gradient - self.at(x), self.slopes)
+
     def linearised(self, sweeper: Sweeper, point: Vector, step: float, damping: float) -> Vector:
         """The cluster's rows of the damped game's residual at `point`, and then those of its derivative."""
         own, size, alone = sweeper.own, sweeper.size, sweeper.alone
+        step, damping = step / (1 + damping), damping / (1 + damping)  # a longer step would leap from bound to bound
         pushed = sweeper.pushed(point, self.at(point[:size]), step) - damping * (point - self.centre)[own]
         slope = slope_of(alone.part.region, alone.project, pushed)
         rows = step * np.hstack([self.slopes.reshape(-1, size), sweeper.rows[:, own].T])

@@ -66,7 +66,7 @@ class Anderson:
         state, order = self.state, self.state.order
         if order.task is Task.MEASURE:
             following = yield from self._measure(order.number)
-        elif order.task in (Task.LINEARISE, Task.RECENTRE):
+        elif order.task in (Task.LINEARISE, Task.RECENTRE, Task.CHECK):
             following = yield from self._linearise(order)
         else:
             sweep = yield from self._sweep(order)
@@ -143,7 +143,10 @@ class Anderson:
         state, sweeper, point = self.state, self._sweeper, order.point
         if order.task is Task.RECENTRE:
             state.model.centre, state.model.gradient = state.seen.point, state.seen.gradient
-        own = state.model.linearised(sweeper, point, state.seen.step, order.number) if sweeper.is_root else None
+        own, model = None, state.model
+        if sweeper.is_root:
+            model = model.through(self.estimate(), state.seen.gradient) if order.task is Task.CHECK else model
+            own = model.linearised(sweeper, point, state.seen.step, order.number)
         replies = yield from sweeper.gather.up(Step.REPLY, [size * (1 + len(point)) for size in sweeper.sizes], own)
         if not (replies and state.leader and (proximal := state.leader.proximal)):
             return None
@@ -185,7 +188,8 @@ class Anderson:
 
 def _linearised_multipliers(sweeper: Sweeper, point: Vector, centre: Sweep, damping: float) -> tuple[Vector, Matrix]:
     """The shared constraints are public, so the root of W writes their rows itself."""
-    size, shared, steps = sweeper.size, sweeper.shared, centre.steps[sweeper.size :]
+    size, shared, steps = sweeper.size, sweeper.shared, centre.steps[sweeper.size :] / (1 + damping)
+    damping /= 1 + damping
     pushed = (
         point[size:] + steps * (sweeper.rows @ point[:size] - shared.bounds) - damping * (point - centre.point)[size:]
     )

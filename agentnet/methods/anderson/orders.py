@@ -16,6 +16,7 @@ class Task(IntEnum):
     STEP_FROM_HERE = 5  # the last sweep becomes the base, and the next is a step from it
     STEP_AGAIN = 6  # a shorter step from the same base
     STEP_FROM_BASE = 7  # a step from the base, with the last sweep's gradient
+    CHECK = 8  # the Newton system at the last sweep's point, with the gradient that was found there
 
 
 class Order(Struct, frozen=True):

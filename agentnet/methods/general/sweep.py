@@ -15,6 +15,7 @@ from agentnet.methods.general.gap import gap_figure
 from agentnet.methods.general.own_part import RUNAWAY, NotFiniteError, OwnPart
 from agentnet.methods.numerics.differences import jacobian_norm
 from agentnet.model.arrays import Matrix, Vector, largest
+from agentnet.model.general.game import BoxSet
 from agentnet.model.general.shared import SharedConstraints
 from agentnet.model.ledger import Contribution, Figures
 from agentnet.model.network.roster import Seat
@@ -41,6 +42,7 @@ class Seen(Struct):
     step: float = 0.0
     missteps: int = 0
     has_begun: bool = False
+    has_failed: bool = False
 
 
 class _Figures(NamedTuple):
@@ -128,8 +130,8 @@ class Sweeper:
         if total := (yield from self.cluster.up(number, Step.SUM, gradient, figures)):
             seen.gradient, (pull, lipschitz, failures, functions) = total
             if rescale and not failures:
-                # A linear cost has no curvature to bound the step, so its slope over the strategy's size stands in.
-                seen.step = 1 / (lipschitz or pull / (largest(x) or 1.0) or 1.0)
+                seen.step = 1 / (lipschitz or self._linear_slope(x, seen.gradient, pull))
+            seen.has_failed = bool(failures)
             surprise = math.sqrt(seen.step) * float(np.linalg.norm(seen.gradient - expect(x))) if expect else 0.0
             own = _Figures(seen.step, seen.step * pull, failures, functions, surprise)
             reply = np.concatenate([self.alone.project(self.pushed(point, seen.gradient, seen.step)), own])
@@ -154,7 +156,7 @@ class Sweeper:
     def figures(self, seen: Seen, least_length: float) -> Figures:
         """For the gate, from the point that is reported: how far it is outside the constraints, and from rest."""
         x, multipliers, alone = seen.point[: self.size], seen.point[self.size :], self.alone
-        if not self.is_root or largest(seen.point) >= RUNAWAY:
+        if not self.is_root or seen.has_failed or largest(seen.point) >= RUNAWAY:
             return alone.cost_figure(x) | ({} if self.is_root else {"gap": 0.0})
         slack, length = self.shared.bounds - self.rows @ x, max(float(np.linalg.norm(x)), least_length) or 1.0
         excess = np.where(self.shared.least_multipliers < 0, np.abs(slack), np.maximum(-slack, 0))
@@ -186,6 +188,14 @@ class Sweeper:
         if alone.matrix is not None:
             return gradient, float(np.linalg.norm(alone.matrix, 2)), False
         return gradient, jacobian_norm(alone.gradient, x, self._within_own_set), False
+
+    def _linear_slope(self, x: Vector, gradient: Vector, pull: float) -> float:
+        """A linear cost has no curvature to bound the step, so its slope over the strategy's size stands in."""
+        if isinstance(box := self.alone.part.region, BoxSet) and not len(self.rows):
+            is_held = np.where(gradient > 0, x[self.own] <= box.lower, x[self.own] >= box.upper)
+            if is_held.any():  # a penalty that has done its work must not drown the rest
+                pull = max(largest(gradient[~is_held]), 1e-30 * pull) if not is_held.all() else pull
+        return pull / (largest(x) or 1.0) or 1.0
 
     def _within_own_set(self, x: Vector) -> Vector:
         x[self.own] = self.alone.project(x[self.own])

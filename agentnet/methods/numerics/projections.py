@@ -38,11 +38,27 @@ def projection_onto(region: BoxSet | PolyhedronSet | BallSet | SimplexSet) -> Pr
 
 
 def is_empty(region: PolyhedronSet) -> bool:
+    """The projection fails on a badly scaled set too, so a linear programme has the last word."""
+    if not _projection_misses(region):
+        return False
+    from scipy.optimize import LinearConstraint, milp  # slow to import, and seldom needed
+
+    scaled = as_polyhedron(region)
+    unit = largest(scaled.row_upper) or 1.0
+    rows = LinearConstraint(scaled.rows, scaled.row_lower / unit, scaled.row_upper / unit)
+    found = milp(np.zeros(scaled.size), constraints=[rows], bounds=(region.lower / unit, region.upper / unit))
+    return found.x is None or _misses(region, found.x * unit)
+
+
+def _projection_misses(region: PolyhedronSet) -> bool:
     try:
-        point = np.clip(projection_onto(region)(np.zeros(len(region.lower))), region.lower, region.upper)
+        return _misses(region, projection_onto(region)(np.zeros(len(region.lower))))
     except RunError:
         return True
-    scaled = as_polyhedron(region)
+
+
+def _misses(region: PolyhedronSet, point: Vector) -> bool:
+    scaled, point = as_polyhedron(region), np.clip(point, region.lower, region.upper)
     values = scaled.rows @ point
     return largest(values - np.clip(values, scaled.row_lower, scaled.row_upper)) > 1e-6 * (largest(point) or 1.0)
 
