@@ -7,7 +7,6 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import tomli_w
 from numpy.typing import ArrayLike
 
 from agentnet import study
@@ -16,6 +15,7 @@ from agentnet.errors import InputError
 from agentnet.files.atomic import write_atomically
 from agentnet.files.documents import problem_document
 from agentnet.files.scenario_file import FORMAT, parse_scenario
+from agentnet.files.toml_text import toml_bytes
 from agentnet.model.problem import Problem
 from agentnet.user_code import Closure
 
@@ -132,7 +132,7 @@ class _Checked:
         require(path, str | os.PathLike, "path", "a file's name")
         if self._closures:
             raise InputError(f"{self._closures[0].function!r} cannot be saved. {BY_NAME}")
-        write_atomically({Path(path): tomli_w.dumps(self.to_dict()).encode()})
+        write_atomically({Path(path): toml_bytes(self.to_dict())})
 
 
 class Scenario(_Checked):

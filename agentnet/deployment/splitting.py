@@ -5,14 +5,13 @@ from collections.abc import Iterable, Mapping
 from modulefinder import ModuleFinder
 from pathlib import Path
 
-import tomli_w
-
 from agentnet.deployment.agent_file import AgentFile
 from agentnet.deployment.key_file import create_private_file, key_file_content
 from agentnet.deployment.public_file import CoordinatorEntry, PublicGame
 from agentnet.errors import InputError
-from agentnet.files.sheets.sheet import MAX_BYTES
+from agentnet.files.sheets.rows import MAX_BYTES
 from agentnet.files.text import read_bytes
+from agentnet.files.toml_text import toml_bytes
 from agentnet.model.disclosure import Disclosure
 from agentnet.model.problem import Part, Problem
 from agentnet.runtime.local.briefs import COORDINATOR, MONITOR
@@ -41,7 +40,7 @@ def split_scenario(
     public = PublicGame(
         problem.name, method, coordinator, problem.setting, problem.roster, agent_keys, monitor_keys, relay=relay
     )
-    public_file = tomli_w.dumps(public.document()).encode()
+    public_file = toml_bytes(public.document())
     files = {
         COORDINATOR: {PUBLIC_FILE: public_file, COORDINATOR_KEY: key_file_content(keys[COORDINATOR])},
         MONITOR: {PUBLIC_FILE: public_file, MONITOR_KEY: key_file_content(keys[MONITOR])},
@@ -52,7 +51,7 @@ def split_scenario(
         key_file, units = Path(f"{stem}.key"), problem.setting.units
         document = AgentFile(part, method, coordinator, key_file, disclose=disclose, units=units).document()
         files[name] = {
-            f"{AGENTS_FOLDER}/{stem}.toml": tomli_w.dumps(document).encode(),
+            f"{AGENTS_FOLDER}/{stem}.toml": toml_bytes(document),
             f"{AGENTS_FOLDER}/{stem}.key": key_file_content(keys[name]),
             **{f"{AGENTS_FOLDER}/{relative}": content for relative, content in _own_code(part).items()},
         }

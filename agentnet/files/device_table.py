@@ -2,17 +2,21 @@
 
 import difflib
 import logging
+import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from agentnet.errors import InputError, suggestion
+from agentnet.errors import InputError, listed, suggestion
 from agentnet.files.matpower import read_fleet
+from agentnet.files.sheets.device_rows import in_service, is_status_title, without_totals
 from agentnet.files.sheets.numbers import is_number, read_number
-from agentnet.files.sheets.sheet import Row, Sheet, folded
-from agentnet.files.sheets.source_keys import read_source
+from agentnet.files.sheets.rows import Row, Source
+from agentnet.files.sheets.sheet import Sheet, Where
+from agentnet.files.sheets.source_keys import read_source, read_where
 from agentnet.files.tables import Table
+from agentnet.files.text import folded
 from agentnet.model.microgrid.devices import KINDS
 
 log = logging.getLogger(__name__)
@@ -31,12 +35,20 @@ def device_entries(table: Table, folder: Path, microgrid: str, microgrids: Colle
     problems_before = len(table.problems)
     source, kind = read_source(table, folder), table.choice("kind", KINDS, "generator")
     ignored = {folded(name) for name in table.texts("ignore_columns", "comment")}
+    where, mapped = read_where(table), _read_columns(table)
     shared = {name: value for name in _KEYS if (value := table.get(name)) is not None}
     table.refuse_unknown_keys()
     if len(table.problems) > problems_before:
         return []
     try:
-        rows = read_fleet(source.path) if source.path.suffix.lower() == ".m" else _rows(Sheet(source, "name"), ignored)
+        if source.path.suffix.lower() != ".m":
+            rows = _rows(source, where, mapped, ignored)
+        elif where or mapped:
+            raise InputError(
+                f"{table.place}: where and columns are for tables, and a MATPOWER case is none. Remove them."
+            )
+        else:
+            rows = read_fleet(source.path)
     except InputError as error:
         table.problems += error.problems
         return []
@@ -51,6 +63,8 @@ def device_entries(table: Table, folder: Path, microgrid: str, microgrids: Colle
             entry.complain(f'the kind "{own_kind}" is not known. {suggestion(own_kind, KINDS)}')
         elif owner == microgrid and _has_no_text_for_a_series(entry):
             for name in shared.keys() & _KEYS_OF[own_kind].keys():
+                if content.get(name) in (math.inf, -math.inf):  # as MATPOWER writes "no limit"
+                    del content[name]
                 own = content.setdefault(name, shared[name])
                 if isinstance(own, dict) and isinstance(shared[name], dict):
                     content[name] = shared[name] | own
@@ -69,12 +83,35 @@ def _has_no_text_for_a_series(entry: Table) -> bool:
     return not texts
 
 
-def _rows(sheet: Sheet, ignored: set[str]) -> list[tuple[int, dict[str, Any]]]:
-    names = sheet.find("name", "name")
+def _read_columns(table: Table) -> dict[str, str | int]:
+    """For each of our keys, another tool's header."""
+    given = table.table("columns")
+    for key in given.content:
+        if key not in (*_LABELS, *_KEYS):
+            given.complain(
+                f'"{key}" is no key of a device. {suggestion(key, [*_LABELS, *_KEYS], 30)} Put ours first: b = "cost".'
+            )
+    return {key: found[0] for key in given.content if (found := given.columns(key))}
+
+
+def _rows(
+    source: Source, where: Where, mapped: Mapping[str, str | int], ignored: set[str]
+) -> list[tuple[int, dict[str, Any]]]:
+    titles = [title for title in mapped.values() if isinstance(title, str)]
+    known = mapped.get("name", titles[0] if titles else "name")
+    words = [*titles, *(word for title, values in where.items() for word in (title, *values))]
+    sheet = Sheet(source, known if isinstance(known, str) else None, words).only(where)
+    if not (mapped.get("name") or sheet.matches("name")):
+        guess = next(filter(None, sheet.header), "Unit")
+        raise sheet.error(
+            None, f'has no column "name". Say which holds the names, like columns = {{ name = "{guess}", ... }}.'
+        )
+    names = sheet.find(mapped.get("name", "name"), "name")
     sheet.require_aligned(sheet.rows)
     for row in (row for row in sheet.comments if sum(map(is_number, row.cells)) > 1):
         raise sheet.error(row.line, "may be a device or a comment. Remove the row, or the # that it starts with.")
-    keys = _column_keys(sheet, ignored)
+    settled = {folded(title) for title in where if _as_key(title) not in (*_LABELS, *_KEYS)} | ignored
+    keys = _mapped_keys(sheet, mapped, settled) if mapped else _column_keys(sheet, settled)
     numeric = [column for column, key in keys.items() if key in _KEYS or key.partition(".")[2] in _SERIES_NUMBERS]
     mark = sheet.decimal_mark([(row.line, row.cell(c).rstrip("% ")) for row in sheet.rows for c in numeric])
 
@@ -94,7 +131,25 @@ def _rows(sheet: Sheet, ignored: set[str]) -> list[tuple[int, dict[str, Any]]]:
 
     first = sheet.rows[0]
     has_units_row = not first.cell(names).strip("-[]()") and not any(map(is_number, first.cells))
-    return [(row.line, content_of(row)) for row in sheet.rows[has_units_row:]]
+    rows = sheet.rows[has_units_row:]
+    if not any(sheet.find(title, "where") == names for title in where):
+        rows = without_totals(sheet, rows, names, numeric, mark)
+    spare = [column for column, title in enumerate(sheet.header) if column not in keys and folded(title) not in settled]
+    return [(row.line, content_of(row)) for row in in_service(sheet, rows, names, spare)]
+
+
+def _mapped_keys(sheet: Sheet, mapped: Mapping[str, str | int], ignored: set[str]) -> dict[int, str]:
+    """Of the other columns, only those headed as our labels count."""
+    keys = {sheet.find(title, f"columns.{key}"): key for key, title in mapped.items()}
+    if len(keys) < len(mapped):
+        raise sheet.error(None, "one column cannot serve two keys. Copy it, or give one of them as a number.")
+    rest = {c: _as_key(title) for c, title in enumerate(sheet.header) if c not in keys and folded(title) not in ignored}
+    keys |= {column: key for column, key in rest.items() if key in _LABELS and key not in mapped}
+    if lookalikes := [
+        sheet.title(c) for c, key in rest.items() if _ALIASES.get(key, key) in _KEYS.keys() - mapped.keys()
+    ]:
+        log.warning("Note: %s: not in columns, and so passed over: %s.", sheet.path, listed(lookalikes))
+    return keys
 
 
 def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
@@ -103,7 +158,11 @@ def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
     for column, title in enumerate(sheet.header):
         key = _as_key(_UNIT.sub("", title))
         key = _ALIASES.get(key, key)
-        if folded(title) in ignored or not (title or any(row.cell(column) for row in sheet.rows)):
+        if (
+            folded(title) in ignored
+            or is_status_title(title)
+            or not (title or any(row.cell(column) for row in sheet.rows))
+        ):
             continue
         if key in keys.values():
             problems.append(f"{sheet.path}: has two columns for {key}. Remove one.")
@@ -113,6 +172,7 @@ def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
             log.warning("Note: %s: the text in %s is passed over.", sheet.path, sheet.title(column))
         else:
             remedy = f'{suggestion(key, [*_LABELS, *_KEYS], 30)} To pass over it, add ignore_columns = ["{title}"].'
+            remedy += " If the headers are another tool's, map those that matter with columns."
             problems.append(f"{sheet.path}: {sheet.title(column)} is no key of a device. {remedy}")
     if problems:
         raise InputError(*problems)

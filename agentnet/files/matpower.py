@@ -5,25 +5,30 @@ from pathlib import Path
 from typing import Any
 
 from agentnet.errors import InputError
-from agentnet.files.sheets.sheet import MAX_BYTES
+from agentnet.files.sheets.rows import MAX_BYTES
 from agentnet.files.text import read_text
 
 _BUS, _STATUS, _PMAX, _PMIN = 0, 7, 8, 9
+_BUS_TYPE, _ISOLATED = 1, 4
 _MODEL, _COUNT, _COEFFICIENTS = 0, 3, 4
 _PIECEWISE_LINEAR, _POLYNOMIAL = 1, 2
 
 
 def read_fleet(path: Path) -> list[tuple[int, dict[str, Any]]]:
-    """The line and keys of each generator in service, named g<row>_bus<bus>."""
+    """The line and keys of each generator in service at a bus that is not isolated, named g<row>_bus<bus>."""
     lines = _without_comments(read_text(path, MAX_BYTES))
     units, costs = (_matrix(lines, name, path) for name in ("gen", "gencost"))
+    _refuse_later_changes(lines, path)
+    has_buses = any(re.match(r"\s*(\w+\.)?bus\s*=", line) for line in lines)
+    buses = _matrix(lines, "bus", path) if has_buses else []
+    isolated = {bus[_BUS] for _, bus in buses if bus[_BUS_TYPE : _BUS_TYPE + 1] == [_ISOLATED]}
     if len(costs) not in (len(units), 2 * len(units)):  # a second set is for reactive power
         raise InputError(f"{path}: has {len(units)} generators but {len(costs)} rows of gencost. Give one for each.")
     fleet, problems = [], []
     for number, ((line, unit), (cost_line, cost)) in enumerate(zip(units, costs, strict=False), 1):
         if len(unit) <= _PMIN:
             problems.append(f"{path}, line {line}: a row of gen needs {_PMIN + 1} columns. Use case format 2.")
-        elif unit[_STATUS] > 0:
+        elif unit[_STATUS] > 0 and unit[_BUS] not in isolated:
             name = f"g{number}_bus{unit[_BUS]:.0f}"
             if unsupported := _unsupported(cost):
                 problems.append(
@@ -34,6 +39,20 @@ def read_fleet(path: Path) -> list[tuple[int, dict[str, Any]]]:
     if problems:
         raise InputError(*problems)
     return fleet
+
+
+def _refuse_later_changes(lines: list[str], path: Path) -> None:
+    """Code may change loads and branches, as many cases do to convert units, but nothing that is read here."""
+    first = next(n for n, line in enumerate(lines) if re.match(r"\s*(\w+\.)?(bus|gen|gencost)\s*=", line))
+    case = found[1] if (found := re.match(r"\s*(\w+)\.", lines[first])) else "mpc"
+    changes = re.compile(
+        rf"(?<![\w.]){case}\s*(,[^=\]]*\]\s*|\]\s*)?=(?!=)|\b{case}\.\(|\b(eval\w*|run|load|feval)\s*\("
+        rf"|(?<!\w)(gen|gencost)\s*\(.*\)\s*[-+*/]?=(?!=)|\S.*\b{case}\.(gen|gencost)\s*=(?!=)"
+        r"|(?<!\w)bus\s*\(([^=]*(BUS_TYPE|BUS_I)[^=]*|[^=,]*(,\s*([12:]|\[[^\]=]*\b[12]\b[^\]=]*\]))?\s*)\)\s*=(?!=)"
+    )
+    for number, line in enumerate(lines[first:], first + 1):
+        if ("=" in line or "(" in line) and changes.search(line[:1000]):
+            raise InputError(f"{path}, line {number}: may change the case, and code is not run. Save it with savecase.")
 
 
 def _cost_keys(cost: list[float]) -> dict[str, Any]:
@@ -63,7 +82,8 @@ def _without_comments(text: str) -> list[str]:
 
 
 def _matrix(lines: list[str], name: str, path: Path) -> list[tuple[int, list[float]]]:
-    assigned = [n for n, line in enumerate(lines) if re.match(rf"\s*(\w+\.)?{name}\s*(\(.*\)\s*)?=", line)]
+    indexed = "" if name == "bus" else r"(\(.*\)\s*)?"
+    assigned = [n for n, line in enumerate(lines) if re.match(rf"\s*(\w+\.)?{name}\s*{indexed}=", line)]
     if not assigned:
         raise InputError(f"{path}: has no mpc.{name}. Give a MATPOWER case with generators and their costs.")
     if len(assigned) > 1 or not re.search(r"=\s*\[", lines[assigned[0]]):
@@ -79,6 +99,13 @@ def _matrix(lines: list[str], name: str, path: Path) -> list[tuple[int, list[flo
             try:
                 values = [float(word) for word in piece.replace(",", " ").split()]
             except ValueError:
+                if (
+                    name == "bus"
+                    and len(words := piece.replace(",", " ").split()) > 2
+                    and "".join(words[:2]).isdecimal()
+                ):
+                    rows.append((number, [float(word) for word in words[:2]]))  # its voltage may be a formula
+                    continue
                 raise InputError(
                     f"{path}, line {number}: {piece.strip()[:60]!r} is not plain numbers. Correct it."
                 ) from None

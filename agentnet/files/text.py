@@ -4,6 +4,8 @@ import codecs
 import contextlib
 import glob
 import re
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from agentnet.errors import InputError, suggestion
@@ -15,9 +17,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = (*(f"cp{page}" for page in (*range(1250, 1259), 437, 850, 852, 874, 932, 936, 949, 950)), "mac-roman")
+_CODE_PAGES = (
+    *(f"cp{page}" for page in (*range(1250, 1259), 437, 850, 852, 866, 874, 932, 936, 949, 950)),
+    "mac-roman",
+    "koi8-r",
+    "iso8859-2",
+)
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{3,}")  # Latin words have no such run of accents
-_SNIFFED_BYTES = 4096
+_SNIFFED_BYTES, _SEARCHED_BYTES = 4096, 2**16
 
 
 def _safe_letter(byte: int) -> str:
@@ -72,13 +79,25 @@ def decode(content: bytes, path: Path, encoding: str = "") -> str:
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def legacy_spellings(text: str) -> set[str]:
-    """How `text` comes out of `decode` if it was saved in any of the usual code pages."""
-    spellings = {text}
-    for page in () if text.isascii() else _CODE_PAGES:
-        with contextlib.suppress(UnicodeError):
-            spellings.add(_decode_line(text.encode(page)))
-    return spellings
+def code_page_showing(content: bytes, words: Iterable[str]) -> str:
+    """For a file that is not Unicode, the usual code page in which it holds one of these words. Empty for none."""
+    words = [word for word in words if not word.isascii()]
+    if not words or content.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked_utf16(content):
+        return ""
+    head = content[:_SEARCHED_BYTES].rpartition(b"\n")[0] or content[:_SEARCHED_BYTES]
+    for page in ("utf-8", *_CODE_PAGES):
+        shown = folded(head.decode(page, errors="replace"))
+        for word in words:
+            with contextlib.suppress(UnicodeError):
+                if folded(word) in shown or word.encode(page) in content:
+                    content.decode(page)
+                    return "" if page == "utf-8" else page
+    return ""
+
+
+def folded(name: str) -> str:
+    """A name without the differences that do not matter: case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def _decode_line(line: bytes) -> str:

@@ -22,6 +22,7 @@ class Provenance(NamedTuple):
     key: Key
     origin: str
     values: Vector
+    account: tuple[str, ...] = ()
 
 
 class Slots(list[float]):
@@ -34,6 +35,7 @@ class ValueReader:
     def __init__(self, folder: Path, horizon: Horizon) -> None:
         self.folder, self.horizon = folder, horizon
         self.provenance: list[Provenance] = []
+        self._account: tuple[str, ...] = ()
         self._files = SeriesFiles(folder, horizon)
 
     def read(self, table: Table, keys: Iterable[Key], owner: str) -> dict[str, Any]:
@@ -56,7 +58,7 @@ class ValueReader:
         values = np.full(slots, math.nan)
         if isinstance(given, np.ndarray | tuple):
             given = list(given)
-        if isinstance(given, dict):
+        if is_file := isinstance(given, dict):
             given, origin = self.from_file(table, key, given)
             if not origin:
                 return values
@@ -77,7 +79,7 @@ class ValueReader:
                 if math.isnan(values[slot]):
                     break
         if origin:
-            self.provenance.append(Provenance(owner, key, origin, values))
+            self.provenance.append(Provenance(owner, key, origin, values, self._account if is_file else ()))
         return values
 
     def from_list(self, table: Table, key: Key, given: list[Any]) -> list[Any]:
@@ -92,4 +94,5 @@ class ValueReader:
         except InputError as error:
             own.complain(str(error))
             return [], ""
-        return (found[0].tolist(), found[1]) if found else ([], "")
+        self._account = found.account if found else ()
+        return (found.values.tolist(), found.origin) if found else ([], "")

@@ -26,6 +26,7 @@ from agentnet.model.network.exposure import Cause, Exposure, exposures
 from agentnet.model.network.graphs import Graph
 from agentnet.model.network.roster import Roster
 from agentnet.model.problem import Part, Problem, Setting
+from agentnet.views.series_accounts import print_accounts
 from agentnet.views.wording import amount, with_unit
 
 _CAUSES = {
@@ -124,10 +125,11 @@ def _print_microgrids(
     """Returns how many devices there are of each kind."""
     horizon, units = setting.horizon, setting.units
     series = []
-    for owner, key, origin, values in provenance:
+    for owner, key, origin, values, _ in provenance:
         energy = amount(horizon.hours * values.sum()) if key.unit == "power" else ""
         series.append([f"{owner} {key.name}", origin, amount(values.min()), amount(values.max()), energy])
     _print_table(console, ["series", "source"], ["least", "most", with_unit("energy", units.energy)], series)
+    print_accounts(console, provenance)
 
     _print_connections(console, grids)
     devices = []

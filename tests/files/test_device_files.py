@@ -146,3 +146,55 @@ def test_too_many_devices_are_refused():
     units = [{"name": f"g{n}", "a": 0, "b": 1, "max": 1} for n in range(2001)]
     with pytest.raises(InputError, match="limit of 2000"):
         cases.scenario_of({"horizon": {"slots": 1}, "microgrid": [{"name": "m", "demand": 1, "generator": units}]})
+
+
+FLEET = "name,b,max,{}\none,20,100,{}\ntwo,30,50,{}\nthree,45,70,{}\n"
+
+
+def names(found):
+    return [unit["name"] for unit in found[0]["generator"]]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (FLEET.format("status", 1, 0, 1), {}),
+        (FLEET.format("In service", "yes", "no", "yes"), {}),
+        (FLEET.format("retired", "", "x", ""), {}),
+        (FLEET.format("Unit status", "operating", "mothballed", "operating"), {}),
+        (FLEET.format("status", "OP", "SB", "OP"), {"where": {"status": "OP"}}),
+        ("name,b,max\none,20,100\nthree,45,70\nTotal,,170\n", {}),
+        ("name,b,max\nSumme,,170\none,20,100\nthree,45,70\n", {}),
+    ],
+)
+def test_totals_and_units_out_of_service_are_no_devices(tmp_path, content, keys):
+    assert names(from_file(tmp_path, content, a=0.1, **keys)) == ["one", "three"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (FLEET.format("status", "OP", "SB", "OP"), "line 3.*may be out of service"),
+        ("name,b,max\none,20,100\ntwo,45,70\nFleet,65,170\n", "line 4.*may be a total"),
+        ("name,b,max\none,20,100\nTotal,1,900\n", "line 3.*may be a total"),
+    ],
+)
+def test_a_row_that_may_be_no_device_is_an_error(tmp_path, content, words):
+    with pytest.raises(InputError, match=words):
+        from_file(tmp_path, content, a=0.1)
+
+
+def test_another_tools_headers_are_mapped(tmp_path):
+    content = "Generator,bus,p_nom,marginal_cost,active,c\nTotal Energies 1,4,80,21.5,True,7\nold,4,60,30,False,7\n"
+    found = from_file(tmp_path, content, a=0.1, columns={"name": "Generator", "max": "p_nom", "b": "marginal_cost"})
+    assert found == microgrids(tmp_path, {"generator": [{"name": "Total Energies 1", "a": 0.1, "b": 21.5, "max": 80}]})
+
+
+def test_a_matpower_case_is_taken_as_matpower_would_take_it(tmp_path):
+    buses = "mpc.bus = [\n 1 3 0;\n 7 4 0;\n];\nmpc.bus(:, PD) = mpc.bus(:, PD) / 1e3;\n"
+    assert names(from_file(tmp_path, CASE + buses, "case.m")) == ["g1_bus1"]
+    unlimited = from_file(tmp_path, CASE.replace("1.5e2", "Inf"), "case.m", max=500)
+    assert [unit["max"] for unit in unlimited[0]["generator"]] == [[80, 80], [500, 500]]
+    for code in ("mpc = scale_load(2, mpc);", "mpc.gen(1, PMAX) = 5;", "if true, mpc.gencost(:, 5) = 0; end"):
+        with pytest.raises(InputError, match=r"line 1[23]"):
+            from_file(tmp_path, CASE + code, "case.m")

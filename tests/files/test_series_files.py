@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from agentnet.errors import InputError
-from agentnet.files.sheets import sheet
+from agentnet.files.sheets import rows as limits
 from tests.support.series_files import read, save
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -137,7 +137,10 @@ THOUSANDS = text(number=lambda v: f"{v / 1000 + 1:.3f}", separator=";")
         (CLEAN + "2025-01-27 09:00,1312.75\n", ["line 74", "duplicate of line 35"]),
         (CLEAN + "2025-01-27 09:20,1\n", ["line 74", "overlaps line 35"]),
         (THOUSANDS, ["line 26", "2.200 is ambiguous", "decimal ="]),
-        (text("{t:%d/%m/%Y %H:%M}").replace("\n2", "\n0"), ["line 2", "06/01/2025 is ambiguous", "date_order"]),
+        (
+            re.sub("27/.*\n", "", text("{t:%d/%m/%Y %H:%M}")).replace("\n2", "\n0"),
+            ["line 2", "06/01/2025 is ambiguous", "date_order"],
+        ),
         ("\n".join(CLEAN.splitlines()[:1] + CLEAN.splitlines()[26:]), ["line 2", 'stamp = "end"']),
         (text(header="Interval end,Last Süd"), ['stamp = "end"']),
         (text(header="EndTime,Last Süd"), ['stamp = "end"']),
@@ -255,9 +258,9 @@ def test_a_year_of_quarter_hours_in_100_columns_reads_and_more_than_the_limit_do
     content = "time" + ";m" * 99 + ";Last Süd\n" + "".join(rows)
     assert read_text(content, date="2025-12-31", slot_minutes=15) == list(range(364 * 96, 365 * 96))
     with pytest.raises(InputError, match="past the limit of 1,100,000 rows"):
-        read_text("1\n" * (sheet.MAX_ROWS + 1))
+        read_text("1\n" * (limits.MAX_ROWS + 1))
     with (tmp_path / "f.csv").open("wb") as file:
-        file.truncate(sheet.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 128 MB"):
         read(tmp_path / "f.csv", COLUMN, **DAY)
 

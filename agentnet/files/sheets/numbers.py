@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 MARKS = (".", ",")
+_LONGEST = 400
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 
@@ -15,11 +16,28 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+_SIGN = r"[$€£¥₹₩₽₺₪]|(?:US|AU|CA|NZ|A|C|R)\$|kr\.?|zł|Kč|EUR|USD|GBP|CHF|AUD|CAD|NOK|SEK|DKK|PLN|CZK|JPY|INR"
+_CURRENCY = re.compile(rf"(?<![A-Za-z])(?:{_SIGN})(?![A-Za-z])")
+_MONEY = re.compile(rf"([+-]?) ?(?:(?:{_SIGN}) ?([^A-Za-z]+)|([^A-Za-z]+?) ?(?:{_SIGN}))")
+_OWED = re.compile(rf"(?:(?:{_SIGN}) ?)?\((.*[.,$€£¥].*)\)")
+
+
+def currency_of(text: str) -> str:
+    return found[0] if (found := _CURRENCY.search(text)) else ""
+
+
 def read_number(text: str, mark: str) -> float | None:
-    """The number, if `text` is one where `mark` is the decimal mark."""
-    match = _PATTERNS[mark].fullmatch(text.translate(_TIDY))
+    """The number, if `text` is one where `mark` is the decimal mark. Money may have its sign, and brackets if owed."""
+    match = _PATTERNS[mark].fullmatch(text := text.translate(_TIDY)) if len(text) <= _LONGEST else None
     if not match:
-        return None
+        if len(text) > _LONGEST:
+            return None
+        if owed := _OWED.fullmatch(text):
+            text = f"-{owed[1]}"
+        if money := _MONEY.fullmatch(text):
+            text = money[1] + (money[2] or money[3])
+        if not (match := _PATTERNS[mark].fullmatch(text) if owed or money else None):
+            return None
     digits = match[0].replace(match["group"], "") if match["group"] else match[0]
     return float(digits.replace(mark, "."))
 

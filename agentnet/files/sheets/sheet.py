@@ -1,102 +1,89 @@
-"""A table in a file: where its header is, and its rows as text."""
+"""A table in a file: where its header is, and which rows belong to it."""
 
-import csv
-import re
-import unicodedata
+import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice, pairwise
 
 from agentnet.errors import InputError, suggestion
 from agentnet.files.sheets import numbers
-from agentnet.files.sheets.workbook import worksheet_rows
-from agentnet.files.text import decode, legacy_spellings, read_bytes
+from agentnet.files.sheets.rows import HEAD_ROWS, JSON, Row, Source, header_by_name, read_rows
+from agentnet.files.sheets.stamps import read_stamps
+from agentnet.files.text import UNKNOWN_LETTER, folded
 
-MAX_BYTES = 128 * 2**20
-MAX_ROWS = 1_100_000
-MAX_COLUMNS = 5_000
-_SEPARATORS = ("\t", ";", ",", "|")
-_HEAD_ROWS = 200
-_JOINT = "\x1f"
-_WRAPPED = re.compile(r'="(.*)"|"(.*)"|\'(?=[-+\d])(.*)', re.DOTALL)  # ways to keep a spreadsheet off a cell
-
-
-class Row(NamedTuple):
-    """The cells are kept joined, which takes a tenth of the memory."""
-
-    line: int
-    joined: str
-
-    @property
-    def cells(self) -> list[str]:
-        return [_unwrap(cell) for cell in self.joined.split(_JOINT)]
-
-    def cell(self, column: int) -> str:
-        cells = self.joined.split(_JOINT, column + 1)
-        return _unwrap(cells[column]) if column < len(cells) else ""
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file, and the keys that settle what it does not say itself."""
-
-    path: Path
-    sheet: str = ""
-    encoding: str = ""
-    decimal: str = ""
-
-
-def folded(name: str) -> str:
-    """A header without the differences that do not matter: case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+Where = Mapping[str, Sequence[str]]
 
 
 class Sheet:
-    """`header` is empty if the file has none. `rows` are those below it that are not blank or comments."""
+    """`header` is empty if the file has none. `rows` are those below it that are not blank or comments.
 
-    def __init__(self, source: Source, known_column: str | None) -> None:
-        self.source, self.path, self.separator = source, source.path, ""
-        if self.path.exists() and not self.path.is_file():
-            raise InputError(f"{self.path}: is not a file. Name a .csv, .tsv or .xlsx file.")
-        content = read_bytes(self.path, MAX_BYTES)
-        spellings = {folded(spelling) for spelling in legacy_spellings(known_column)} if known_column else set()
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{self.path}: is an old or password-protected workbook. Save it as .xlsx or CSV.")
-        self.is_workbook = content.startswith(b"PK\x03\x04")
-        if self.is_workbook:
-            records = worksheet_rows(content, self.path, source.sheet)
+    `records` are all of the file's rows, and `preamble` those above the header.
+    """
+
+    def __init__(self, source: Source, known_column: str | None, other_words: Iterable[str] = ()) -> None:
+        self.source, self.path = source, source.path
+        self.records, self.separator = read_rows(source, known_column, other_words)
+        rows, heads = self.records, _later_headers(self.records)
+        searched = sorted({*range(min(len(rows), HEAD_ROWS)), *heads[:HEAD_ROWS]})
+        if self.separator == JSON:
+            start = sum(row.line == 0 for row in rows) - 1
+        elif (named := header_by_name([rows[place] for place in searched], known_column)) is not None:
+            start = searched[named]
         else:
-            records = self._text_records(decode(content, self.path, source.encoding), spellings)
-        del content
-        rows = list(self._checked(records))
-        start = _header_by_name(rows[:_HEAD_ROWS], spellings)
-        start = _header_by_shape(rows[:_HEAD_ROWS]) if start is None else start
-        self.header = rows[start].cells if start >= 0 else []
+            start = _header_by_shape(rows[:HEAD_ROWS])
+        self.preamble, self.header = rows[: max(start, 0)][:HEAD_ROWS], rows[start].cells if start >= 0 else []
         if self.header:
             self.header[0] = self.header[0].removeprefix("#").strip()
         repeat = rows[start].joined if not all(map(numbers.is_number, self.header)) else None
-        self.comments = [row for row in rows[start + 1 :] if _is_comment(row.joined)]
-        self.rows = [row for row in rows[start + 1 :] if row.joined != repeat and not _is_comment(row.joined)]
+        end = next((place for place in heads if place > start + 2 and rows[place].joined != repeat), len(rows))
+        self.comments = [row for row in rows[start + 1 : end] if row.is_comment]
+        self.rows = [row for row in rows[start + 1 : end] if row.joined != repeat and not row.is_comment]
+        if self.separator == "\t" and _is_padded(self.header, self.rows[:20]):
+            self.header = list(filter(None, self.header))
+            self.rows = [
+                Row.of(
+                    row.line, cells if len(cells := list(filter(None, row.cells))) == len(self.header) else cells[:1]
+                )
+                for row in self.rows
+            ]
+        self._widths = Counter(len(row.cells) for row in self.rows[:HEAD_ROWS])
+
+    def with_rows(self, rows: list[Row], header: list[str] | None = None) -> "Sheet":
+        other = copy.copy(self)
+        other.rows, other.header = rows, self.header if header is None else header
+        return other
+
+    def only(self, where: Where) -> "Sheet":
+        """With the rows that have one of the given values under each of these headers. It must have some."""
         if not self.rows:
             raise InputError(f"{self.path}: has no rows of data. Check that the export is complete.")
+        rows = self.rows
+        for title, values in where.items():
+            column = self.find(title, "where")
+            cells = [row.cell(column) for row in rows]
+            spelt = {cell: _as_label(cell) for cell in dict.fromkeys(cells)}
+            for missing in (value for value in values if _as_label(value) not in spelt.values()):
+                remedy = suggestion(missing, islice(filter(None, spelt), 1000)) + self._encoding_hint(spelt)
+                raise self.error(None, f'no row has "{missing}" under {self.title(column)}. {remedy}')
+            wanted = set(map(_as_label, values))
+            rows = [row for row, cell in zip(rows, cells, strict=True) if spelt[cell] in wanted]
+        return self.with_rows(rows) if where else self
 
-    @cached_property
+    @property
     def width(self) -> int:
-        return len(self.header) or Counter(len(row.cells) for row in self.rows[:_HEAD_ROWS]).most_common(1)[0][0]
+        return len(self.header) or self._widths.most_common(1)[0][0]
 
     def title(self, column: int) -> str:
         return f'"{self.header[column]}"' if self.header and self.header[column] else f"column {column + 1}"
 
+    def place(self, line: int) -> str:
+        return f"{'record' if self.separator == JSON else 'line'} {line}"
+
     def error(self, line: int | None, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {problem}" if line else f"{self.path}: {problem}")
+        return InputError(f"{self.path}, {self.place(line)}: {problem}" if line else f"{self.path}: {problem}")
 
     def matches(self, name: str) -> list[int]:
-        spellings = {folded(spelling) for spelling in legacy_spellings(name)}
-        found = [column for column, title in enumerate(self.header) if folded(title) in spellings]
+        found = [column for column, title in enumerate(self.header) if folded(title) == folded(name)]
         return [column for column in found if self.header[column] == name] or found
 
     def find(self, name: str | int, key: str) -> int:
@@ -110,15 +97,33 @@ class Sheet:
             raise self.error(None, f'has {len(found)} columns "{name}". Choose by number, like {key} = {found[0] + 1}.')
         if not found:
             titles = [title for title in self.header if title]
-            remedy = suggestion(name, titles) if titles else f"It has no header, so count: {key} = {self.width}."
-            raise self.error(None, f'has no column "{name}". {remedy}')
+            legible = [title for title in titles if UNKNOWN_LETTER not in title]
+            remedy = (
+                suggestion(name, legible)
+                if legible
+                else ""
+                if titles
+                else f"It has no header, so count: {key} = {self.width}."
+            )
+            raise self.error(None, f'has no column "{name}". {remedy}{self._encoding_hint(titles)}')
         return found[0]
 
     def require_aligned(self, rows: Iterable[Row]) -> None:
-        for row in rows:
-            if any(row.cells[self.width :]):
+        """A remark may stand beside the table, as long as it has pushed no cell out of its column."""
+        width, usual = self.width, None
+        for row in (row for row in rows if any(row.cells[width:])):
+            usual = usual or self._numeric_columns()
+            cells, beyond = row.cells, row.cells[width:]
+            is_in_place = all(
+                not cell or numbers.is_number(cell) in kinds for cell, kinds in zip(cells, usual, strict=False)
+            )
+            if (
+                not is_in_place
+                or numbers.is_number(beyond[0])
+                or (len(beyond) > 1 and not beyond[0] and numbers.is_number(beyond[1]))
+            ):
                 cause = "Put quotes round cells that hold the separator, such as a decimal comma."
-                raise self.error(row.line, f"has more cells than the table has columns ({self.width}). {cause}")
+                raise self.error(row.line, f"has more cells than the table has columns ({width}). {cause}")
 
     def decimal_mark(self, cells: Sequence[tuple[int, str]], *further: Iterable[tuple[int, str]]) -> str:
         """The mark of these cells: as given, or as they show, or as the `further` cells do."""
@@ -134,7 +139,7 @@ class Sheet:
         for evidence in further:
             if len(found := numbers.witnesses(evidence)) == 1:
                 return next(iter(found))
-        if self.separator == "," and not any("," in text for _, text in cells):
+        if self.separator in (",", JSON) and not any("," in text for _, text in cells):
             return "."  # whoever groups thousands with points does not separate cells with commas
         raise self.error(
             doubtful[0],
@@ -142,74 +147,46 @@ class Sheet:
             'Add decimal = "." or decimal = ",".',
         )
 
-    def _text_records(self, text: str, spellings: set[str]) -> Iterator[tuple[int, list[str]]]:
-        if text.count("\n") > MAX_ROWS:
-            raise self._too_large()
-        lines = text.split("\n")
-        declared = re.fullmatch(r'"?sep=(.)"?[;,\t]*', lines[0].strip(" "), re.IGNORECASE)
-        if declared:
-            lines[0] = ""
-        self.separator = declared[1] if declared else _choose_separator(lines[: 2 * _HEAD_ROWS], spellings, self.source)
-        try:
-            yield from _split(lines, self.separator)
-        except csv.Error:
-            raise self.error(None, "has an endless cell. Look for a quotation mark that is never closed.") from None
+    def _numeric_columns(self) -> list[set[bool]]:
+        """For each column, whether its cells are numbers, in the rows that fit. One that is empty there takes text."""
+        fitting = [cells for row in self.rows[:HEAD_ROWS] if not any((cells := row.cells)[self.width :])]
+        found = ({numbers.is_number(own[c]) for own in fitting if c < len(own) and own[c]} for c in range(self.width))
+        return [kinds or ({False} if fitting else set()) for kinds in found]
 
-    def _checked(self, records: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
-        for line, cells in records:
-            if line > MAX_ROWS or (len(cells) > MAX_COLUMNS and any(cells[MAX_COLUMNS:])):
-                raise self._too_large()
-            if joined := _JOINT.join(cells).rstrip(f"{_JOINT} \t\xa0"):
-                yield Row(line, joined)
-
-    def _too_large(self) -> InputError:
-        return self.error(None, f"is past the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns. Keep less of it.")
+    def _encoding_hint(self, texts: Iterable[str]) -> str:
+        is_legacy = any(UNKNOWN_LETTER in text for text in texts)
+        return (
+            ' Some of its text is in an unknown code page. To see that, give its encoding, like "cp1251".' * is_legacy
+        )
 
 
-def _unwrap(cell: str) -> str:
-    cell = cell.strip()
-    if cell[:1] in ("=", '"', "'") and (wrapped := _WRAPPED.fullmatch(cell)):
-        return wrapped[wrapped.lastindex or 0].strip()
-    return cell
+def _as_label(text: str) -> str:
+    """1001 and 1001.0 are the same."""
+    return folded(text).removesuffix(".0")
 
 
-def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "//")) and not text.startswith(("#N/A", "#REF!", "#DIV/0!", "#VALUE!"))
+def _later_headers(rows: Sequence[Row]) -> list[int]:
+    """Where a table starts below another: words alone, after a blank line or a title, with numbers under them."""
+
+    def is_header(place: int) -> bool:
+        cells, under = list(filter(None, rows[place].cells)), rows[place + 1 : place + 3]
+        if len(cells) < 2 or rows[place].is_comment or any(numbers.is_number(c) or read_stamps(c) for c in cells):
+            return False
+        return any(numbers.is_number(cell) for row in under for cell in row.cells)
+
+    def follows_a_break(above: Row, row: Row) -> bool:
+        return row.line > above.line + 1 + above.joined.count("\n") or (above.is_title and not row.is_title)
+
+    return [place for place, pair in enumerate(pairwise(rows), 1) if follows_a_break(*pair) and is_header(place)]
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    plain = (line.replace('"', "") if _is_comment(line) else line for line in lines)
-    reader = csv.reader((f"{line}\n" for line in plain), delimiter=separator or _JOINT, skipinitialspace=True)
-    first_line = 1
-    for cells in reader:
-        yield first_line, cells
-        first_line = reader.line_num + 1
-
-
-def _choose_separator(lines: list[str], spellings: set[str], source: Source) -> str:
-    """The one that splits the known column's header line most, or else the rows most evenly. Empty for none."""
-    by_name, by_shape = {}, {}
-    for separator in (*_SEPARATORS, ""):
-        try:
-            rows = [Row(line, _JOINT.join(cells)) for line, cells in _split(lines, separator) if any(cells)]
-        except csv.Error:
-            continue
-        if (start := _header_by_name(rows, spellings)) is not None:
-            by_name[separator] = len(rows[start].cells), not separator
-        widths = [len(row.cells) for row in rows if not _is_comment(row.joined)]
-        if widths and min(widths[len(widths) // 2 :]) > 1 and (separator != source.decimal or '"' in "".join(lines)):
-            by_shape[separator] = widths[0] > 1 or separator != "," or len(set(widths[1:])) > 1 or widths[-1] > 2
-    if by_name:
-        return max(by_name, key=by_name.__getitem__)
-    return next((separator for separator, is_plausible in by_shape.items() if is_plausible), "")
-
-
-def _header_by_name(rows: Sequence[Row], spellings: set[str]) -> int | None:
-    """A title above the header may hold the name too, but it has fewer cells."""
-    named = [n for n, row in enumerate(rows) if spellings & {folded(cell.removeprefix("#")) for cell in row.cells}]
-    if any(map(numbers.is_number, spellings)):  # rows of data may hold it too
-        named = named[:1]
-    return max(named, key=lambda n: sum(map(bool, rows[n].cells)), default=None)
+def _is_padded(header: list[str], rows: Sequence[Row]) -> bool:
+    """Whether tabs were added to line the text up, so that titles and values stand in different columns."""
+    titled = [column for column, title in enumerate(header) if title]
+    filled = [[column for column, cell in enumerate(row.cells) if cell] for row in rows if not row.is_title]
+    has_padding = bool(titled) and titled[-1] - titled[0] >= len(titled)
+    fit = all(len(own) == len(titled) and own[0] == titled[0] for own in filled) if has_padding else False
+    return fit and any(own != titled for own in filled)
 
 
 def _header_by_shape(rows: Sequence[Row]) -> int:
@@ -217,7 +194,7 @@ def _header_by_shape(rows: Sequence[Row]) -> int:
     widths = Counter(len(row.cells) for row in islice(rows, len(rows) // 2, None))
     width = widths.most_common(1)[0][0] if widths else 0
     for place, row in enumerate(rows):
-        if len(row.cells) >= width and any(map(numbers.is_number, row.cells)) and not _is_comment(row.joined):
+        if len(row.cells) >= width and any(map(numbers.is_number, row.cells)) and not row.is_comment:
             is_header = place and not any(map(numbers.is_number, rows[place - 1].cells))
             return place - 1 if is_header and len(rows[place - 1].cells) >= width else -1
     return 0 if rows else -1

@@ -50,6 +50,8 @@ _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.AS
 _BETWEEN = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)|(?<=[\dZ])/(?=\d{4}-)")
 _HOURS = re.compile(r"([01]\d|2[0-3])\s+-\s+([01]\d|2[0-4])")
 _LONGEST = 90
+_CLOCK_REMARK = re.compile(r"(?<=\d)\s*(?:\(?[A-Z]{3,4} ?/ ?[A-Z]{3,4}\)?|\(?DST\)?|\*)$")
+_NAMED_ZONE = re.compile(r"[A-Za-z]\)?$")
 
 
 class Day(NamedTuple):
@@ -73,11 +75,16 @@ def read_stamps(text: str) -> tuple[Stamp, ...]:
     """One stamp, an interval's two, or none."""
     if len(text) > _LONGEST:
         return ()
+    text = _CLOCK_REMARK.sub("", text)
     if hours := _HOURS.fullmatch(text):
         text = f"{hours[1]}:00 - {hours[2]}:00"
     stamps = [_read_stamp(" ".join(part.split())) for part in _BETWEEN.split(text)]
     if len(stamps) == 2 and stamps[0] and stamps[1] and stamps[0].seconds is None and not stamps[1].day:
         return (stamps[1]._replace(day=stamps[0].day),)  # a dash between the date and the time
+    if len(stamps) == 2 and stamps[0] and stamps[1] and stamps[0].offset is None and stamps[1].offset is not None:
+        # One zone for both. A name like CET may mean the clock's time all year, so it is left to be a hint.
+        offset = None if stamps[1].offset and _NAMED_ZONE.search(text) else stamps[1].offset
+        return stamps[0]._replace(offset=offset), stamps[1]._replace(offset=offset)
     return tuple(stamp for stamp in stamps if stamp) if len(stamps) <= 2 and all(stamps) else ()
 
 

@@ -7,14 +7,16 @@ from itertools import pairwise
 from agentnet.errors import listed
 from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps, stamp_of_count
-from agentnet.files.sheets.time_hints import words_of, zone_hints
+from agentnet.files.sheets.time_hints import NOT_ALWAYS_ZONES, SAYS_END, SAYS_LOCAL, words_of, zone_hints
 from agentnet.files.sheets.timed_rows import TimeColumns, seconds_between
 
 _PARTS = {"year": "year", "jahr": "year", "month": "month", "monat": "month", "day": "day", "tag": "day"}
 _HOUR_TITLE = re.compile(r"(hours?|hr|he|h|stunde|ora|hora|heure|uur)( (ending|of day|of the day|beginning|\(.*))?")
 _PERIOD_TITLE = re.compile(r"\b(period|periode|slot|interval|step|sp|time|zeit|uhrzeit|index|t)\b|^$")
-_TIME_TITLE = re.compile(r"time|date|zeit|datum|stamp|epoch")
+_ZONE_TITLE = re.compile(r"time ?zone|\btz\b|zeitzone")
+_TIME_TITLE = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|^(ts|start|end|from|to|last (changed|updated))$")
 _LOOKS_DATED = re.compile(r"\d:\d\d|\d[-/]\d+[-/]\d|\d\.\d\d?\.\d")
+_SAYS_MADE = re.compile(r"\b(publish(ed)?|issued?|created?|exported|updated|modified)\b")
 _SAMPLE = 30
 
 
@@ -44,7 +46,8 @@ def find_time_columns(sheet: Sheet, named: Sequence[str | int], value_column: in
     found = TimeColumns(stamped)
     if stamped:
         beside = _Survey(sheet, others, are_named=False)
-        found.suffixes = [*beside.mostly(lambda cell: cell.upper() in ("AM", "PM")), *beside.mostly(_is_zone)][:2]
+        zones = beside.titled(_ZONE_TITLE.search, beside.mostly(ZONE_HOURS.__contains__)) or beside.mostly(_is_zone)
+        found.suffixes = [*beside.mostly(lambda cell: cell.upper() in ("AM", "PM"))[:1], *zones[:1]]
         found.stamped = _without_rivals(sheet, found, survey)
     parts = {_PARTS[survey.titles[column]]: column for column in survey.titled(_PARTS.get, whole)}
     if {"month", "day"} <= set(parts) and not survey.mostly(
@@ -62,7 +65,11 @@ def find_time_columns(sheet: Sheet, named: Sequence[str | int], value_column: in
         counted = survey.mostly(
             stamp_of_count, survey.titled(lambda t: named or _TIME_TITLE.search(t), list(survey.cells))
         )
-        found = TimeColumns(counted=counted[0]) if counted else found
+        ends = survey.titled(SAYS_END.search, counted)
+        if starts := [column for column in counted if column not in ends]:
+            found = TimeColumns(counted=starts[0], counted_end=ends[0] if ends else None)
+        elif ends:
+            found = TimeColumns(counted=ends[0])
     unused = [column for column in survey.cells if column not in found.all]
     for column in unused if named else [] if found.has_times else survey.mostly(_LOOKS_DATED.search, unused):
         row = next((row for row in sheet.rows if row.cell(column) and not read_stamps(row.cell(column))), sheet.rows[0])
@@ -72,7 +79,7 @@ def find_time_columns(sheet: Sheet, named: Sequence[str | int], value_column: in
 
 
 def _is_zone(cell: str) -> bool:
-    return cell in ZONE_HOURS and len(cell) > 1
+    return cell in ZONE_HOURS and cell.lower() not in NOT_ALWAYS_ZONES
 
 
 def _find_ordinal(found: TimeColumns, survey: _Survey, whole: list[int], is_alone: bool) -> None:
@@ -94,6 +101,8 @@ def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[i
     """Several columns must make up one time or one interval. If they are rival clocks, the user has to choose."""
     absolute = survey.mostly(lambda cell: any(s.day and s.offset is not None for s in read_stamps(cell)), found.stamped)
     stamped = absolute or found.stamped
+    if not survey.are_named and len(stamped) > 1:  # when a row was made is not what it is about
+        stamped = [column for column in stamped if not _SAYS_MADE.search(survey.titles[column])] or stamped
     rows = TimeColumns(stamped, found.suffixes).read(sheet, sheet.rows[:_SAMPLE])
     lengths = {timed.length for timed in rows[:4]} - {None}
     if len(stamped) < 2 or not lengths:
@@ -105,5 +114,9 @@ def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[i
     if absolute:
         return stamped[:1]
     titles = [sheet.title(column) for column in stamped]
-    example = titles[0] if survey.mostly(lambda cell: ":" in cell, stamped[:1]) else f"[{titles[0]}, {titles[1]}]"
-    raise sheet.error(None, f"has several time columns: {listed(titles)}. Choose, like time_column = {example}.")
+    local = survey.titled(SAYS_LOCAL.search, stamped)
+    example = sheet.title(local[0]) if local else titles[0]
+    if not (local or survey.mostly(lambda cell: ":" in cell, stamped[:1])):
+        example = f"[{titles[0]}, {titles[1]}]"
+    remedy = f"Choose, like time_column = {example}, and give its timezone unless it is the horizon's."
+    raise sheet.error(None, f"has several time columns: {listed(titles)}. {remedy}")

@@ -1,17 +1,28 @@
-"""What a file's headers suggest about its times. A hint never overrules a default, but nor is it ignored."""
+"""What a file suggests about its times. A hint never overrules a default, but nor is it ignored."""
 
 import datetime as dt
 import re
 from collections.abc import Sequence
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
-from agentnet.files.sheets.sheet import Sheet, folded
-from agentnet.files.sheets.stamps import DAY, ZONE_HOURS
+from agentnet.files.sheets.sheet import Sheet
+from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps
 from agentnet.files.sheets.timed_rows import TimeColumns, TimedRow
+from agentnet.files.text import folded
 
+SAYS_END = re.compile(r"\b(end|ending|ends|ende|bis|until|fin|till)\b|\bto$")
+SAYS_LOCAL = re.compile(r"\b(local|lokal|lokale|ortszeit)")
+_NOTE_SAYS_END = re.compile(
+    r"\b(hour|period|interval)s?[ -]end(ing|ed)?\b|\bend of (the |each |an? )?(\w+ )?(hour|period|interval|time ?step)"
+    r"|intervallende|ende (des|der) (intervalls|viertelstunde|periode)|\bpreceding (hour|interval|period)"
+)
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
-_SAYS_END = re.compile(r"\b(end|ending|ends|ende|bis|until|fin)\b|\bto$")
-_NOT_ALWAYS_ZONES = ("z", "west", "wet")
+NOT_ALWAYS_ZONES = ("z", "west", "wet")
+_ZONE_NAME = re.compile(r"\b[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+){1,2}")
+_DATED_REMARK = re.compile(r"\d\d:\d\d(:\d\d)?(\.\d+)? ?\(?[A-Z]{3,4}\b([+-][\d:]+)?")  # as in "made at 12:00 UTC"
+_ZONE_TITLE = re.compile(r"(time ?zone|tz|utc offset)")
+_CLOCKS = {0: "Europe/London", 1: "Europe/Berlin", 2: "Europe/Helsinki", -5: "America/New_York", -6: "America/Chicago"}
+_CLOCKS |= {-7: "America/Denver", -8: "America/Los_Angeles"}
 
 
 def words_of(title: str) -> str:
@@ -23,9 +34,18 @@ def zone_hints(words: str) -> set[float]:
     """The offsets from UTC, in hours, that a header names."""
     hints = set()
     for name, sign, hours, minutes in re.findall(r"\b([a-z]{3,4})(?: ?([+-])(\d\d?)(?::?(\d\d))?)?\b", words):
-        if name.upper() in ZONE_HOURS and name not in _NOT_ALWAYS_ZONES:
+        if name.upper() in ZONE_HOURS and name not in NOT_ALWAYS_ZONES:
             hints.add(ZONE_HOURS[name.upper()] + int(f"{sign}1") * (int(hours or 0) + int(minutes or 0) / 60))
     return hints
+
+
+def unchanging_zone(hours: float) -> str:
+    """Those names have the opposite sign."""
+    return f"Etc/GMT{-hours:+g}" if hours else "UTC"
+
+
+def winter_hours(zone: dt.tzinfo, year: int) -> float:
+    return min(_hours(zone, dt.datetime(year, month, 1)) for month in (1, 7))
 
 
 def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[TimedRow]) -> None:
@@ -33,28 +53,123 @@ def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[T
         return
     remedy = 'Add stamp = "end", or "start" if they are not.'
     for column in columns.all if sheet.header else ():
-        if _SAYS_END.search(words_of(sheet.header[column])):
+        if SAYS_END.search(words_of(sheet.header[column])):
             raise sheet.error(
                 None, f"{sheet.title(column)} suggests that its times are the ends of intervals. {remedy}"
             )
-    if (last := next((timed for timed in rows if timed.stamp.seconds == DAY), None)) and all(
-        t.stamp.seconds for t in rows
-    ):
-        raise sheet.error(last.row.line, f"days run to 24:00 and have no 00:00, so times seem to be ends. {remedy}")
-
-
-def require_timezone_if_hinted(sheet: Sheet, columns: TimeColumns, date: dt.date, assumed: str) -> None:
-    titles = {column: sheet.header[column] for column in columns.all if sheet.header}
-    hints = {hint for title in titles.values() for hint in zone_hints(words_of(title))}
-    days = [date] if len(hints) == 1 else [date.replace(month=month, day=1) for month in (1, 7)]  # as in CET/CEST
-    moments = (dt.datetime.combine(day, dt.time(hour)) for day in days for hour in (0, 12))
-    offsets = {(ZoneInfo(assumed).utcoffset(moment) or dt.timedelta()).total_seconds() / 3600 for moment in moments}
-    if hints and offsets != hints:
-        fixed = f"Etc/GMT{-min(hints):+g}" if min(hints) else "UTC"  # those names have the opposite sign
-        example = f' If its clock never changes, that is timezone = "{fixed}".' * (
-            len(hints) == 1 and min(hints) % 1 == 0
-        )
-        named = next(sheet.title(column) for column, title in titles.items() if zone_hints(words_of(title)))
+    for note in (note for note in _notes(sheet) if _NOTE_SAYS_END.search(folded(note[1]))):
+        raise sheet.error(note[0], f"this suggests that the file's times are the ends of intervals. {remedy}")
+    times = [timed.stamp.seconds or 0 for timed in rows]
+    if DAY in times and all(times):
         raise sheet.error(
-            None, f"{named} names another time zone than {assumed}. Give the series its timezone.{example}"
+            rows[times.index(DAY)].row.line, f"days run to 24:00 and have no 00:00, so times seem to be ends. {remedy}"
         )
+    if len(times) > 2 and (step := _first_step(times)):
+        first, last = (times[0], times[-1]) if step > 0 else (times[-1], times[0])
+        if first == abs(step) and (last == 0 or abs(step) < 3600):
+            problem = "its rows begin one step after midnight" + " and end at midnight" * (not last)
+            raise sheet.error(rows[0 if step > 0 else -1].row.line, f"{problem}, so times seem to be ends. {remedy}")
+
+
+def require_timezone_if_hinted(
+    sheet: Sheet, columns: TimeColumns, first: TimedRow, date: dt.date, assumed: str
+) -> None:
+    titles = [sheet.header[column] for column in columns.all if sheet.header]
+    sources = [(f'"{text}"', text) for text in (*titles, *map(first.row.cell, columns.stamped))]
+    if not any(_offsets(text, date) for _, text in sources):
+        sources = _said_of(sheet, titles)
+    named = [(place, hints) for place, text in sources if (hints := _offsets(text, date))]
+    hints, zone = set().union(*(own for _, own in named)), ZoneInfo(assumed)
+    days = [date] if len(hints) == 1 else [date.replace(month=month, day=1) for month in (1, 7)]  # as in CET/CEST
+    offsets = {_hours(zone, dt.datetime.combine(day, dt.time(hour))) for day in days for hour in (0, 12)}
+    if hints and offsets != hints and not all(assumed in text for _, text in sources if _offsets(text, date)):
+        choices = _choices(" ".join(text for _, text in sources), hints, zone, date)
+        raise sheet.error(
+            None, f"{named[0][0]} names another time zone than {assumed}. Give the series its timezone.{choices}"
+        )
+    for column in (
+        c for c, title in enumerate(sheet.header) if c not in columns.all and SAYS_LOCAL.search(words_of(title))
+    ):
+        local = read_stamps(first.row.cell(column))
+        if local and local[0].seconds not in (None, first.stamp.seconds) and not hints:
+            remedy = f"Give the series its timezone, or use time_column = {sheet.title(column)}."
+            raise sheet.error(first.row.line, f"its time is not that under {sheet.title(column)}. {remedy}")
+
+
+def _first_step(times: Sequence[int]) -> int:
+    """Negative in a file that has the newest first. Rows of one time, as in a long table, count as one."""
+    distinct = list(dict.fromkeys(times[:1000]))
+    return (distinct[2] - distinct[1] + DAY // 2) % DAY - DAY // 2 if len(distinct) > 2 else 0
+
+
+def _notes(sheet: Sheet) -> list[tuple[int, str]]:
+    """The lines round the table. A row of settings under a row of their names is spelt out, as NSRDB has it."""
+    notes = [(row.line, ", ".join(row.cells)) for row in (*sheet.preamble, *sheet.comments[:100])]
+    for names, values in zip(sheet.preamble, [*sheet.preamble[1:], None], strict=False):
+        for place, name in enumerate(names.cells):
+            beside = (names.cell(place + 1), values.cell(place) if values else "")
+            hours = next((cell for cell in beside if re.fullmatch(r"[+-]?\d\d?(\.[05]0?)?", cell)), "")
+            if hours and _ZONE_TITLE.fullmatch(folded(name).rstrip(":")):
+                whole, minutes = divmod(round(60 * abs(float(hours))), 60)
+                notes.append((names.line, f"UTC{'-' if hours[0] == '-' else '+'}{whole}:{minutes:02}"))
+    return notes
+
+
+def _said_of(sheet: Sheet, titles: Sequence[str]) -> list[tuple[str, str]]:
+    """The clauses of the notes that are about these columns or, if none is, those about no other column."""
+    clauses = [
+        (sheet.place(line) if line else "its note", clause)
+        for line, text in _notes(sheet)
+        for clause in re.split("[,;]", _DATED_REMARK.sub("", text))
+    ]
+
+    def mentions(clause: str, names: Sequence[str]) -> bool:
+        return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", clause, re.IGNORECASE) for name in names if name)
+
+    others = [
+        title
+        for title in sheet.header
+        if title not in titles and not SAYS_END.search(title) and "time" in title.lower()
+    ]
+    own = [
+        (place, clause)
+        for place, clause in clauses
+        if mentions(clause, titles) and _offsets(clause, dt.date(2001, 1, 1))
+    ]
+    return own or [(place, clause) for place, clause in clauses if not mentions(clause, others)]
+
+
+def _offsets(text: str, date: dt.date) -> set[float]:
+    if zones := _zones_in(text):
+        return {_hours(ZoneInfo(name), dt.datetime.combine(date, dt.time(12))) for name in zones}
+    return zone_hints(words_of(text))
+
+
+def _zones_in(text: str) -> list[str]:
+    names = _ZONE_NAME.findall(text)
+    return [name for name in names if name in available_timezones()] if names else []
+
+
+def _choices(text: str, hints: set[float], assumed: ZoneInfo, date: dt.date) -> str:
+    """People write CET for the clock's time all year, and also for winter time all year."""
+    if zones := set(_zones_in(text)):
+        return (
+            f' It names "{zones.pop()}".'
+            if len(zones) == 1 and not zone_hints(words_of(_ZONE_NAME.sub("", text)))
+            else ""
+        )
+    least, abbreviations = min(hints), set(re.findall("[a-z]+", words_of(text))) - {"utc", *NOT_ALWAYS_ZONES}
+    is_named = any(word.upper() in ZONE_HOURS for word in abbreviations)
+    clock = _CLOCKS.get(int(least)) if is_named and least % 1 == 0 else None
+    if winter_hours(assumed, date.year) == least and (least or is_named):
+        clock = assumed.key
+    fixed = unchanging_zone(least) if len(hints) == 1 and least % 1 == 0 else None
+    if clock and fixed:
+        return (
+            f' If it follows summer time, that is timezone = "{clock}", and if it never changes, timezone = "{fixed}".'
+        )
+    return f' That is timezone = "{clock or fixed}".' if clock or fixed else ""
+
+
+def _hours(zone: dt.tzinfo, moment: dt.datetime) -> float:
+    return (zone.utcoffset(moment) or dt.timedelta()).total_seconds() / 3600

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from statistics import mode
 from typing import NamedTuple
 
-from agentnet.files.sheets.sheet import Row, Sheet
+from agentnet.files.sheets.rows import Row
+from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, Day, Stamp, read_stamps, stamp_of_count
 
 _PERIOD_MINUTES = (60, 30, 20, 15, 10, 5, 1)
@@ -34,10 +35,11 @@ class TimeColumns:
     ordinal: int | None = None
     ordinal_is_hour: bool = False
     counted: int | None = None
+    counted_end: int | None = None
 
     @property
     def all(self) -> list[int]:
-        single = [column for column in (self.ordinal, self.counted) if column is not None]
+        single = [column for column in (self.ordinal, self.counted, self.counted_end) if column is not None]
         return [*self.stamped, *self.suffixes, *self.parts.values(), *single]
 
     @property
@@ -55,12 +57,14 @@ class TimeColumns:
             if entry := self._read_row(row, cells):
                 timed.append(entry)
                 above = {c: text for c, text in cells.items() if c != self.ordinal and not _has_time_of_day(text)}
-        return timed if self.ordinal is None else self._numbered(sheet, timed, self.ordinal)
+        if self.ordinal is None:
+            return [_as_midnight(timed, place) for place in range(len(timed))]
+        return self._numbered(sheet, timed, self.ordinal)
 
     def _read_row(self, row: Row, cells: dict[int, str]) -> TimedRow | None:
         if self.counted is not None:
-            stamp = stamp_of_count(cells[self.counted])
-            return TimedRow(row, stamp) if stamp else None
+            stamp, end = (stamp_of_count(cells.get(c, "")) for c in (self.counted, self.counted_end or -1))
+            return TimedRow(row, stamp, seconds_between(stamp, end) if end else None) if stamp else None
         suffix = "".join(f" {cells[column]}" for column in self.suffixes)
         found = [read_stamps(cells[column] + suffix * (":" in cells[column])) for column in self.stamped]
         numbers = [cells[column] for column in (*self.parts.values(), self.ordinal) if column is not None]
@@ -85,6 +89,7 @@ class TimeColumns:
         numbers = [int(timed.row.cell(column)) for timed in rows]
         if not numbers:
             return []
+        rows = _with_last_hours_dated_back(rows, numbers)
         by_day = defaultdict(list)
         for timed, number in zip(rows, numbers, strict=True):
             by_day[timed.stamp.day].append(number)
@@ -110,6 +115,45 @@ class TimeColumns:
 def seconds_between(start: Stamp, end: Stamp) -> int:
     seconds = ((end.seconds or 0) - (end.offset or 0) - (start.seconds or 0) + (start.offset or 0)) % DAY or DAY
     return seconds + (1 if seconds % 60 == 59 else 60 if seconds % 300 == 240 else 0)  # as in 13:00 to 13:59
+
+
+def _as_midnight(rows: list[TimedRow], place: int) -> TimedRow:
+    """24:00 under the date of the rows after it, and not of those before it, is that date's 00:00."""
+    own = rows[place]
+    if own.stamp.seconds != DAY:
+        return own
+    late = [
+        other.stamp.day for other in rows[max(0, place - 1) : place + 2] if DAY / 2 < (other.stamp.seconds or 0) < DAY
+    ]
+    return _at(own, 0) if late and own.stamp.day not in late else own
+
+
+def _with_last_hours_dated_back(rows: list[TimedRow], numbers: list[int]) -> list[TimedRow]:
+    """A day's last hour ends on the next day, and some files give it that date."""
+    days = list(dict.fromkeys(timed.stamp.day for timed in rows))
+    dated = list(rows)
+    for place, (timed, number) in enumerate(zip(rows, numbers, strict=True)):
+        beside = [rows[n].stamp.day for n in (place - 1, place + 1) if 0 <= n < len(rows) and numbers[n] == number - 1]
+        if 23 <= number <= 300 and beside and timed.stamp.day not in beside:
+            dated[place] = timed._replace(stamp=timed.stamp._replace(day=beside[0]))
+    # Sorted by date, such a file shows only in its ends: the first day lacks its last hour, and the last has no other.
+    of_first, of_last = (
+        [n for timed, n in zip(rows, numbers, strict=True) if timed.stamp.day == day] for day in (days[0], days[-1])
+    )
+    if (
+        len(days) > 2
+        and len(of_last) == 1
+        and of_last[0] >= 24
+        and max(of_first) == of_last[0] - 1
+        and dated[-1].stamp.day in days[-2:]
+    ):
+        before = dict(zip(days[1:], days, strict=False))
+        ends = (
+            timed.stamp._replace(day=before[timed.stamp.day]) if n == of_last[0] else timed.stamp
+            for timed, n in zip(rows, numbers, strict=True)
+        )
+        return [timed._replace(stamp=stamp) for timed, stamp in zip(rows, ends, strict=True)]
+    return dated
 
 
 def _at(timed: TimedRow, seconds: int) -> TimedRow:

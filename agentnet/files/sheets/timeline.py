@@ -3,36 +3,27 @@
 Instants are whole seconds since 1970: in UTC where a time zone is known, and on the wall clock where none is.
 """
 
-import contextlib
 import datetime as dt
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from agentnet.errors import InputError
+from agentnet.files.sheets.calendar import Timing, read_dates
+from agentnet.files.sheets.long_tables import where_advice
 from agentnet.files.sheets.numbers import is_number
-from agentnet.files.sheets.sheet import Row, Sheet
+from agentnet.files.sheets.rows import Row
+from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, Day
+from agentnet.files.sheets.time_hints import unchanging_zone, winter_hours
 from agentnet.files.sheets.timed_rows import TimedRow
 from agentnet.model.microgrid.horizon import Horizon, instant
 
-DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
-LEAP_YEAR = 2000  # stands in where a file and a scenario both name no year
 _EPOCH = dt.datetime(1970, 1, 1)
 _MARGIN_DAYS = 2
-
-
-@dataclass(frozen=True)
-class Timing:
-    """A series' keys about time."""
-
-    date: dt.date | None = None
-    timezone: str | None = None
-    stamp: str = ""
-    date_order: str = ""
 
 
 class Span(NamedTuple):
@@ -48,7 +39,7 @@ class Timeline:
         self._file_zone, self._zone = (ZoneInfo(zone) if zone else None for zone in (own_name, name))
         self._seconds = round(60 * horizon.slots * horizon.slot_minutes)
         wanted = timing.date or horizon.day
-        self._dates = self._read_dates(wanted)
+        self._dates = read_dates(sheet, rows, timing, wanted)
         self.date = wanted or self._only_date()
         self._time_of_day, begins = horizon.time_of_day, horizon.clock(0)
         is_exact = begins and begins.tzinfo and self.date == horizon.day  # its clock time may occur twice
@@ -60,7 +51,7 @@ class Timeline:
         days = range(-_MARGIN_DAYS, self._seconds // DAY + _MARGIN_DAYS + 2)
         near = {day: date for day, date in self._dates.items() if (date - self.date).days in days}
         rows = [timed for timed in self._timed if timed.stamp.day in near]
-        walls = [(near[t.stamp.day] - _EPOCH.date()).days * DAY + (t.stamp.seconds or 0) for t in rows]
+        walls = [self._wall(timed, near) for timed in rows]
         if sum(later < earlier for earlier, later in pairwise(walls)) > len(walls) / 2:  # newest first
             rows, walls = rows[::-1], walls[::-1]
         if None in near:
@@ -68,8 +59,19 @@ class Timeline:
         if len(walls) > 1 and abs(walls[-1] - walls[0]) / (len(walls) - 1) >= 290:  # loggers stamp a few seconds off
             walls = [(wall + 30) // 60 * 60 for wall in walls]
         step = self._step(rows, walls)
-        if self._timing.stamp != "end" or not rows or rows[0].length:
+        if not rows or rows[0].length or self._timing.stamp == "start":
             return self._cover(self._place(rows, walls, step, 0))
+        if self._timing.stamp == "middle":
+            return self._cover(self._place(rows, [wall - step // 2 for wall in walls], step, 0))
+        if not self._timing.stamp:
+            spans = self._place(rows, walls, step, 0)
+            is_halfway = 1 < step <= 3600 and {2 * (wall % step) for wall in walls} == {step}
+            if spans and is_halfway and (spans[0].start - self.start) % step:
+                remedy = 'Add stamp = "middle", or "start" or "end" if they are that.'
+                raise self._sheet.error(
+                    spans[0].row.line, f"its times lie halfway through {step / 60:g}-minute periods. {remedy}"
+                )
+            return self._cover(spans)
         # Round a clock change, an end stamp is either the true end or the start's clock time plus one step.
         try:
             return self._cover(self._place(rows, walls, step, step))
@@ -79,30 +81,48 @@ class Timeline:
             except InputError:
                 raise error from None
 
-    def _read_dates(self, wanted: dt.date | None) -> dict[Day | None, dt.date]:
-        first_rows = {timed.stamp.day: timed.row for timed in reversed(self._timed)}
-        swappable = [day for day in first_rows if day and day.is_swappable and day.day != day.month]
-        order = self._timing.date_order
-        if swappable and not order:
-            shown = {DAY_FIRST if day.day > 12 else MONTH_FIRST for day in swappable if max(day.day, day.month) > 12}
-            if len(shown) != 1 and (wanted or len(first_rows) > 1):
-                day = swappable[-1]
+    def moments(self) -> list[Span]:
+        """Rows that are instants, each lasting until the next, from the last that is not after the start.
+
+        They run to the first that is not before the horizon's end, if there is one. The last lasts no time.
+        """
+        rows = [timed for timed in self._timed if timed.stamp.day in self._dates]
+        walls = [
+            self._wall(timed, self._dates) + (timed.length or 0) * (self._timing.stamp != "change") for timed in rows
+        ]
+        if sum(later < earlier for earlier, later in pairwise(walls)) > len(walls) / 2:  # newest first
+            rows, walls = rows[::-1], walls[::-1]
+        walls = _run_past_midnight(walls) if None in self._dates else walls
+        instants: list[int] = []
+        for timed, wall in zip(rows, walls, strict=True):
+            offset = timed.stamp.offset
+            if offset is None or self._zone is None:
+                offset = self._offset(wall)[0]
+                if instants and wall - offset < instants[-1]:  # the clocks may have gone back
+                    offset = self._offset(wall, is_repeat=True)[0]
+            if instants and wall - offset < instants[-1]:
+                remedy = where_advice(self._sheet, rows[len(instants) - 1].row, timed.row, self._column)
                 raise self._sheet.error(
-                    first_rows[day].line,
-                    f"the date {day.day:02}/{day.month:02}/{day.year} is ambiguous: the day or the month may be first. "
-                    f'Add date_order = "{DAY_FIRST}" or "{MONTH_FIRST}".',
+                    timed.row.line, f"its time is before the last row's. {remedy or 'Sort the rows by time.'}"
                 )
-            order = next(iter(shown), DAY_FIRST)
-        dates, usual = {}, wanted or dt.date(LEAP_YEAR, 1, 1)
-        for written in first_rows:
-            year, month, number, swaps = written or Day(usual.year, usual.month, usual.day)
-            with contextlib.suppress(ValueError):  # if its rows are needed, they will be missed
-                dates[written] = dt.date(
-                    year or usual.year, *((number, month) if swaps and order == MONTH_FIRST else (month, number))
-                )
-        if not dates:
-            raise self._sheet.error(self._timed[0].row.line, "its date does not exist. Check date_order.")
-        return dates
+            instants.append(wall - offset)
+        first, last = bisect_right(instants, self.start) - 1, bisect_left(instants, self.end)
+        if instants[-1] < self.start or instants[0] >= self.end:
+            raise self._no_rows()
+        if first < 0:
+            raise self.gap(rows[0].row, self.start, instants[0], "")
+        used = instants[first : last + 1]
+        return [
+            Span(start, end, timed.row)
+            for start, end, timed in zip(used, [*used[1:], used[-1]], rows[first:], strict=False)
+        ]
+
+    @property
+    def end(self) -> int:
+        return self.start + self._seconds
+
+    def _wall(self, timed: TimedRow, dates: dict[Day | None, dt.date]) -> int:
+        return (dates[timed.stamp.day] - _EPOCH.date()).days * DAY + (timed.stamp.seconds or 0)
 
     def _only_date(self) -> dt.date:
         first, last = min(self._dates.values()), max(self._dates.values())
@@ -154,42 +174,66 @@ class Timeline:
             if is_real:
                 spans.append(Span(start, stop, timed.row))
             elif is_number(timed.row.cell(self._column)):  # exports often keep an empty row for the skipped hour
+                winter = unchanging_zone(winter_hours(self._file_zone or dt.UTC, self.date.year))
                 raise self._sheet.error(
                     timed.row.line,
                     f"{_EPOCH + dt.timedelta(seconds=wall):%Y-%m-%d %H:%M} does not exist in {self._file_zone}, where "
-                    'the clocks went forward. If the file never changes its clock, say so, like timezone = "UTC".',
+                    "the clocks went forward. If the file never changes its clock, give its timezone: "
+                    f'"{winter}" for winter time, or "UTC".',
                 )
         return sorted(spans)
 
     def _cover(self, spans: list[Span]) -> list[Span]:
         if not spans:
-            first, last = min(self._dates.values()), max(self._dates.values())
-            raise self._sheet.error(
-                None, f"has no rows for {self.date}. Its dates run from {first} to {last}: set date to one it has."
-            )
+            raise self._no_rows()
         hint = "" if self._zone else " If the clocks change that day, give the horizon a timezone."
+        lengths = Counter(later.start - earlier.start for earlier, later in pairwise(spans))
+        if len(lengths) > max(2, len(spans) / 2) and not self._timing.stamp:
+            remedy = (
+                'If a row was logged on each change, add stamp = "change". For a running meter, quantity = "counter".'
+            )
+            raise self._sheet.error(
+                spans[1].row.line, f"its rows are at uneven intervals, with gaps or overlaps. {remedy}"
+            )
         if spans[0].start > self.start:
             is_end_stamped = 2 * spans[0].start - spans[0].end == self.start and not self._timing.stamp
             remedy = 'If each stamp is the end of its interval, add stamp = "end".' if is_end_stamped else ""
-            raise self._gap(spans[0].row, self.start, spans[0].start, f" {remedy}".rstrip())
+            raise self.gap(spans[0].row, self.start, spans[0].start, f" {remedy}".rstrip())
         is_undivided = not any(timed.stamp.seconds for timed in self._timed)
         for earlier, later in pairwise(spans):
+            if later.start == earlier.start and (
+                remedy := where_advice(self._sheet, earlier.row, later.row, self._column, is_undivided)
+            ):
+                raise self._sheet.error(later.row.line, f"its time is a duplicate of line {earlier.row.line}. {remedy}")
             if is_undivided and later.start == earlier.start:
                 remedy = 'If a column has its time or its hour, name both, like time_column = ["Date", "Hour"].'
                 raise self._sheet.error(later.row.line, f"its date is a duplicate of line {earlier.row.line}. {remedy}")
             if later.start > earlier.end:
-                raise self._gap(later.row, earlier.end, later.start, hint)
+                raise self.gap(later.row, earlier.end, later.start, hint)
             if later.start < earlier.end:
                 what = "is a duplicate of" if later.start == earlier.start else "overlaps"
                 remedy = "Keep one row for each time, at even intervals."
-                problem = f"{self._clock(later.start)} {what} line {earlier.row.line}. {remedy}"
+                problem = f"{self.clock(later.start)} {what} line {earlier.row.line}. {remedy}"
                 raise self._sheet.error(later.row.line, problem + hint)
         if spans[-1].end < self.start + self._seconds:
-            raise self._gap(spans[-1].row, spans[-1].end, self.start + self._seconds, hint)
+            raise self.gap(spans[-1].row, spans[-1].end, self.start + self._seconds, hint)
         return spans
 
-    def _gap(self, beside: Row, start: int, end: int, hint: str) -> InputError:
-        problem = f"there is a gap beside it: no row is for {self._clock(start)} to {self._clock(end)}."
+    def _no_rows(self) -> InputError:
+        first, last = min(self._dates.values()), max(self._dates.values())
+        days = {(date.month, date.day) for date in self._dates.values()}
+        is_typical = (
+            len(days) == len(self._dates) < (last - first).days - 300 and (self.date.month, self.date.day) in days
+        )
+        remedy = (
+            f'If it is a typical year, add date = "--{self.date:%m-%d}".'
+            if is_typical
+            else "Set date to one that it has."
+        )
+        return self._sheet.error(None, f"has no rows for {self.date}. Its dates run from {first} to {last}. {remedy}")
+
+    def gap(self, beside: Row, start: int, end: int, hint: str) -> InputError:
+        problem = f"there is a gap beside it: no row is for {self.clock(start)} to {self.clock(end)}."
         return self._sheet.error(beside.line, f"{problem} Give rows at even intervals, or choose another date.{hint}")
 
     def _offset(self, wall: int, is_repeat: bool = False) -> tuple[int, bool]:
@@ -203,7 +247,7 @@ class Timeline:
     def _start_on(self, date: dt.date) -> int:
         return round(instant(date, self._time_of_day, self._zone or dt.UTC).timestamp())
 
-    def _clock(self, moment: int) -> str:
+    def clock(self, moment: int) -> str:
         return f"{dt.datetime.fromtimestamp(moment, self._zone or dt.UTC):%Y-%m-%d %H:%M}"
 
 

@@ -39,14 +39,14 @@ def worksheet_rows(content: bytes, path: Path, sheet_name: str) -> Iterator[tupl
                     f'{path}: has several sheets: {listed(in_use)}. Choose one, like sheet = "{in_use[0]}".'
                 )
             for number, values in enumerate(sheets[sheet_name or next(iter(in_use or sheets))].values, 1):
-                yield number, [_as_text(value) for value in values]
+                yield number, [as_text(value) for value in values]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
         raise InputError(f"{path}: is not a readable workbook ({error}). Save it again, as .xlsx or CSV.") from None
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     match value:
         case None:
             return ""
@@ -56,7 +56,7 @@ def _as_text(value: object) -> str:
         case dt.datetime():
             return (value + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")  # filled-down times drift
         case dt.time():
-            return _as_text(dt.datetime.combine(dt.date.min, value) - dt.datetime.min)
+            return as_text(dt.datetime.combine(dt.date.min, value) - dt.datetime.min)
         case dt.timedelta():
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -163,9 +163,10 @@ def _is_sure(sweep: Sweep) -> bool:
 
 def _solved(matrix: Matrix, vector: Vector) -> Vector:
     try:
-        return np.nan_to_num(np.linalg.solve(matrix, vector), nan=np.inf).clip(-_ENDLESS, _ENDLESS)
+        found: Vector = np.nan_to_num(np.linalg.solve(matrix, vector), nan=_ENDLESS).clip(-_ENDLESS, _ENDLESS)
     except np.linalg.LinAlgError:
-        return np.full(len(vector), _ENDLESS)
+        found = np.full(len(vector), _ENDLESS)
+    return found
 
 
 def _norm(vector: Vector) -> float:
