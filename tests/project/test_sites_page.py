@@ -58,3 +58,10 @@ def test_the_village_burns_all_its_fuel_and_is_still_short():
     assert judge(document, result).is_right
     assert sum(village["devices"]["diesel"]["power"]) == pytest.approx(60)
     assert sum(village["unserved"]) > 1
+
+
+def test_the_readmes_farm_is_scheduled_rightly():
+    farm = agentnet.load(cases.ROOT / "examples/farm/farm.toml")
+    result = cases.as_json(agentnet.run(farm, in_process=True))
+    trial = judge(json.loads(json.dumps(farm.to_dict())), result)
+    assert (trial.converged, trial.is_right) == (True, True)
