@@ -77,7 +77,14 @@ def methods(bench):
         error = cases.strategy_error(runs[0].result, cases.expected("paper"))
         seconds, per_round = median(r.seconds for r in runs), median(r.per_round for r in runs)
         timing = milliseconds(per_round), milliseconds(median(floors)), f"{per_round / median(floors):.1f}"
-        yield method + " with momentum" * bool(momentum), runs[0].rounds, close, f"{error:.0e}", f"{seconds:.1f}", *timing
+        yield (
+            method + " with momentum" * bool(momentum),
+            runs[0].rounds,
+            close,
+            f"{error:.0e}",
+            f"{seconds:.1f}",
+            *timing,
+        )
 
 
 def start_up(bench):

@@ -37,7 +37,7 @@ POSITIVE = FiniteRange(0, min_open=True)
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
-out = click.option("--out", type=FOLDER, help="The result folder.  [default: results/NAME]")
+out = click.option("--out", type=FOLDER, help="The result folder.  [default: a new one in results/]")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier run in the result folder.")
 tol = click.option(
     "--tol",

@@ -126,10 +126,6 @@ def entry_of(method: str) -> Entry:
     return _OWN_ALGORITHM if is_own_algorithm(method) else ENTRIES.get(method, Entry(method, {}))
 
 
-def methods_for(kind: str) -> tuple[str, ...]:
-    return tuple(entry.name for entry in _AMONG_AGENTS if kind in entry.code)
-
-
 def choose_method(
     setting: "Setting",
     features: set[str],

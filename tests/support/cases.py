@@ -10,13 +10,14 @@ import tomli_w
 from agentnet import study
 from agentnet.files.result_files import render_files
 from agentnet.files.scenario_file import parse_scenario
-from agentnet.methods.table import ENTRIES, methods_for
+from agentnet.methods import table
+from agentnet.methods.table import ENTRIES
 from agentnet.model.options import Options
 from tests.support import rules
 from tests.support.rules import devices
 
 ROOT = Path(__file__).parent.parent.parent
-METHODS = methods_for("microgrid")
+METHODS = tuple(entry.name for entry in table._AMONG_AGENTS if "microgrid" in entry.code)
 
 
 def case_path(name):

@@ -11,8 +11,7 @@ from msgspec import Struct
 
 from agentnet.methods.anderson.orders import Order, Task
 from agentnet.methods.general.sweep import ROUNDING, Sweep
-from agentnet.methods.general.yardstick import SAFETY
-from agentnet.methods.gradient_tracking.hidden_error import WORST_CONDITION
+from agentnet.methods.general.yardstick import SAFETY, WORST_CONDITION
 from agentnet.model.arrays import Matrix, Vector
 
 _LEAST_DAMPING, _LEAST_ON_EXACT_MODEL = 1 / (SAFETY * WORST_CONDITION), 1e-14

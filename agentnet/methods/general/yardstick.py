@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 from agentnet.methods.general.sweep import ROUNDING, Sweep
-from agentnet.methods.gradient_tracking.hidden_error import WORST_CONDITION
 
+WORST_CONDITION = 1e8
 SAFETY = 10.0
 
 

@@ -7,7 +7,8 @@ not known, so the worst that is promised is assumed.
 
 import sys
 
-WORST_CONDITION = 1e8
+from agentnet.methods.general.yardstick import WORST_CONDITION
+
 ROUNDING = sys.float_info.epsilon
 _SAFETY = 10.0
 
