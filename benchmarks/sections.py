@@ -62,23 +62,23 @@ def methods(bench):
     """The gossip methods on `paper`, to the same tolerance."""
     yield "method", "rounds", "to 1e-3", "error", "command, s", "round, ms", "floor, ms", "ratio"
     path = cases.case_path("paper")
-    for method, momentum in ((PRICE_CONSENSUS, None), (GRADIENT_TRACKING, None), (GRADIENT_TRACKING, "auto")):
+    for method, push in ((PRICE_CONSENSUS, None), (GRADIENT_TRACKING, None), (GRADIENT_TRACKING, "auto")):
         scripts, runs = measure.round_scripts(path, method), []
         floors = [measure.floor(scripts, 300) for _ in range(2)]
         for _ in range(5 if method == PRICE_CONSENSUS else 1):
             floors.append(measure.floor(scripts, 300))
-            runs.append(measure.command("run", path, "--method", method, *("--momentum", momentum) * bool(momentum)))
+            runs.append(measure.command("run", path, "--method", method, *("--momentum", push) * bool(push)))
         floors += [measure.floor(scripts, 300) for _ in range(3)]
         cases.assert_solves(runs[0].result, "paper")
         # The iterates are the same in one process, where their error can be followed at no cost to the timing.
-        options = {"record_path": True, "max_rounds": 5000} | ({"momentum": momentum} if momentum else {})
+        options = {"record_path": True, "max_rounds": 5000} | ({"momentum": push} if push else {})
         rows = cases.play(cases.case("paper"), method, **options)["convergence"]
         close = next(row["round"] for row in rows if row["reference_error"] <= 1e-3)
         error = cases.strategy_error(runs[0].result, cases.expected("paper"))
         seconds, per_round = median(r.seconds for r in runs), median(r.per_round for r in runs)
         timing = milliseconds(per_round), milliseconds(median(floors)), f"{per_round / median(floors):.1f}"
         yield (
-            method + " with momentum" * bool(momentum),
+            method + " with momentum" * bool(push),
             runs[0].rounds,
             close,
             f"{error:.0e}",

@@ -132,7 +132,7 @@ def _rows(
     first = sheet.rows[0]
     has_units_row = not first.cell(names).strip("-[]()") and not any(map(is_number, first.cells))
     rows = sheet.rows[has_units_row:]
-    if not any(sheet.find(title, "where") == names for title in where):
+    if not any(names in sheet.matches(title) for title in where):
         rows = without_totals(sheet, rows, names, numeric, mark)
     spare = [column for column, title in enumerate(sheet.header) if column not in keys and folded(title) not in settled]
     return [(row.line, content_of(row)) for row in in_service(sheet, rows, names, spare)]

@@ -160,6 +160,8 @@ def names(found):
     [
         (FLEET.format("status", 1, 0, 1), {}),
         (FLEET.format("In service", "yes", "no", "yes"), {}),
+        (FLEET.format("outserv", 0, 1, 0), {}),
+        (FLEET.format("GenStatus", 1, 0, 1), {}),
         (FLEET.format("retired", "", "x", ""), {}),
         (FLEET.format("Unit status", "operating", "mothballed", "operating"), {}),
         (FLEET.format("status", "OP", "SB", "OP"), {"where": {"status": "OP"}}),

@@ -121,6 +121,25 @@ SHAPES = {
     "day first, by midnight": (table("time,kW", lambda t, v: f"{t:%d/%m/%Y %H:%M},{v}"), {}),
     "month first, by midnight": (table("time,kW", lambda t, v: f"{t:%m/%d/%Y %H:%M},{v}"), {}),
     "hour 24 under the next date": (table("date,hour,kW", lambda t, v: f"{t + HOUR:%F},{t.hour + 1},{v}"), KW),
+    "a title above two columns": ("Site load\n" + TIDY, {}),
+    "a row of settings above": ("latitude,longitude\n52.5,13.4\n\n" + TIDY, {}),
+    "a column of offsets": (table("date,time,UTC offset,kW", lambda t, v: f"{t - HOUR:%F,%H:%M},+01:00,{v}"), KW),
+    "a date in parts": (table("YEAR,MO,DY,HR,kW", lambda t, v: f"{t:%Y,%m,%d,%H},{v}"), KW),
+    "parts with no header": (table("PRICES;", lambda t, v: f"{t:%Y;%m;%d};{t.hour + 1};1;{v};"), {"column": 6}),
+    "hours and their intervals": (
+        table(
+            "DeliveryDate,DeliveryHour,DeliveryInterval,kW",
+            lambda t, v: "\n".join(f"{t:%F},{t.hour + 1},{n},{v + n - 2.5}" for n in (1, 2, 3, 4)),
+        ),
+        KW,
+    ),
+    "a bare hour": (table("time,kW", lambda t, v: f"{t:%Y%m%d%H},{v}"), KW),
+    "ranges of hours": (table("date,time,kW", lambda t, v: f"{t:%F,%H}-{t.hour + 1:02},{v}"), KW),
+    "a query's range": (table("_start,_time,kW", lambda t, v: f"2025-01-01T00:00Z,{t - 2 * HOUR:%FT%T}Z,{v}"), KW),
+    "days, by serial number": (
+        days(across("{:02}:00", range(24))).replace("2025-07-0", "4584"),
+        {"date": "2025-07-05"},
+    ),
     "a legacy code page": (
         table("время;расход;приход", lambda t, v: f"{t};1;{v}").encode("cp1251"),
         {"column": "приход"},
@@ -154,6 +173,20 @@ HINTS = {
         json.dumps({"timezone": "UTC", "time": list(map(str, UTC_TIMES)), "kW": VALUES}),
         {},
         'timezone = "UTC"',
+    ),
+    "a zone at the foot": (IN_UTC + "\nTimes are in Coordinated Universal Time\n", {}, 'timezone = "UTC"'),
+    "ten past, in UTC": (table("time,kW", lambda t, v: f"{t - 2 * HOUR:%Y%m%d:%H}10,{v}"), {}, 'stamp = "middle"'),
+    "a weather file": (
+        table(
+            "LOCATION,A,-,DEU,B,1,48.1,11.7,1.0,529", lambda t, v: f"{t - HOUR:%Y,%m,%d},{(t - HOUR).hour + 1},60,{v}"
+        ),
+        {"column": 6},
+        'timezone = "Etc/GMT-1"',
+    ),
+    "standard time": (
+        "# In local standard time\n" + table("time,kW", lambda t, v: f"{t - HOUR},{v}"),
+        {},
+        'timezone = "Etc/GMT-1"',
     ),
     "a counter": (METER, {}, 'quantity = "counter"'),
     "uneven rows": (CHANGES, {"column": "state"}, 'stamp = "change"'),

@@ -17,10 +17,10 @@ _SAYS_IN = re.compile(
     r"(in[ -]?(service|use|operation|betrieb)|active?|aktiv|enabled|online|operational|is active|en service)\??"
 )
 _SAYS_OUT = re.compile(
-    r"(out[ -]of[ -]service|outage|retired|disabled|inactive|offline|decommissioned|mothballed"
+    r"(out[ -]?(of[ -]?)?serv(ice)?|outage|retired|disabled|inactive|offline|decommissioned|mothballed"
     r"|außer betrieb|ausser betrieb|stillgelegt|hors service)\??"
 )
-_STATUS = re.compile(r"(\w+ )?(status|zustand)|state")
+_STATUS = re.compile(r"(\w+ ?)?(status|zustand)|stat|state")
 _YES = {"yes", "y", "true", "1", "1.0", "x", "on", "ja", "wahr", "oui"}
 _NO = {"no", "n", "false", "0", "0.0", "off", "nein", "falsch", "non"}
 _RUNNING = {"op", "ok", "operating", "running", "available", "existing", "in"}
@@ -80,7 +80,7 @@ def without_totals(sheet: Sheet, rows: list[Row], names: int, numeric: Sequence[
             log.warning("Note: %s, %s: is a total, and is left out.", sheet.path, sheet.place(row.line))
             since_last = dict.fromkeys(numeric, 0.0)
             continue
-        if _IS_TOTAL.fullmatch(name) or (row is rows[-1] and len(kept) > 1 and len(adding) == len(own) > 1):
+        if _IS_TOTAL.fullmatch(name) or (row is rows[-1] and len(kept) > 1 and len(adding) == len(own) > bool(name)):
             raise sheet.error(
                 row.line,
                 f'"{row.cell(names)}" may be a total and no device. Remove the row, or choose the rows with where.',

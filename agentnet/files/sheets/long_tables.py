@@ -44,5 +44,5 @@ def _labels(sheet: Sheet, column: int) -> list[str]:
 def _advice(sheet: Sheet, column: int) -> str:
     names = _labels(sheet, column)
     title, first = (json.dumps(text, ensure_ascii=False) for text in (sheet.header[column], names[0]))
-    remedy = f"Choose yours, like where = {{ {title} = {first} }}."
+    remedy = f"Choose yours, like where = {{ {title} = {first} }}, or list those that take turns."
     return f"It has a series for each {sheet.title(column)}: {listed(names)}. {remedy}"

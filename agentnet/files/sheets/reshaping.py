@@ -11,7 +11,7 @@ from agentnet.files.sheets.nem12 import is_nem12, nem12_sheet
 from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.rows import HEAD_ROWS, MAX_ROWS, Row, too_large
 from agentnet.files.sheets.sheet import Sheet, Where
-from agentnet.files.sheets.stamps import read_stamps
+from agentnet.files.sheets.stamps import read_stamps, stamp_of_count
 from agentnet.files.text import folded
 
 _A_DAYS_PERIODS = frozenset(hours * each for hours in (23, 24, 25) for each in (1, 2, 4, 6, 12, 60))
@@ -21,6 +21,7 @@ _TIME_IN_TITLE = re.compile(rf"{_CLOCK}(?: ?(?:-|–|to) ?{_CLOCK})?", re.IGNORE
 _QUARTER = re.compile(r"h ?(\d{1,2}) ?q ?([1-4])")
 _HOUR_RANGE = re.compile(r"h?(\d{1,2})h? ?[-–] ?(\d{1,2}) ?h?")
 _NUMBERED = re.compile(r"(\D*?) ?(\d{1,4})(?:\.0)? ?(?:[abx*]|dst)?(?: ?[(\[].*)?")
+_DATED_PARTS = re.compile(r"(19|20)\d\d (0?[1-9]|1[0-2]) [0-3]?\d \d{1,3}")
 _TIMES_DOWN = ("hour", "period", "slot", "step", "t", "timestamp", "minute")
 _SAYS_END = re.compile(r"\b(end|ending|he)\b")
 
@@ -49,7 +50,19 @@ def tidied(sheet: Sheet, column: str | int | None, where: Where, date: dt.date |
             return found
     if not (has_daily_rows or sheet.header) and (found := _without_header(sheet, column, where, date)):
         return found
-    return Tidy(sheet.only(where))
+    return Tidy((sheet if sheet.header else _with_dated_parts(sheet)).only(where))
+
+
+def _with_dated_parts(sheet: Sheet) -> Sheet:
+    """Rows that begin with a year, a month, a day and an hour need no header to say so. EPW and OMIE give none."""
+    rows = [row for row in sheet.rows if _DATED_PARTS.fullmatch(" ".join(row.cells[:4]))]
+    if len(rows) < max(min(_A_DAYS_PERIODS), len(sheet.rows) - 10):
+        return sheet
+    tidy = sheet.with_rows(rows, ["year", "month", "day", "hour", *[""] * (len(rows[0].cells) - 4)])
+    tidy.preamble = [row for row in sheet.records[:HEAD_ROWS] if row.line < rows[0].line]
+    if (first := sheet.records[0]).cell(0) == "LOCATION":
+        tidy.preamble = [Row.of(first.line, ["time zone", first.cell(8)])]
+    return tidy
 
 
 def _times_across(titles: list[str]) -> _Across | None:
@@ -103,6 +116,11 @@ def _melted(
     labels = [c for c in range(max(wide.width, 1)) if c not in across.times]
     stamps = {c: [read_stamps(row.cell(c)) for row in sample] for c in labels}
     dated = [c for c, found in stamps.items() if 2 * sum(bool(own and own[0].day) for own in found) > len(sample)]
+    dated = dated or [
+        c
+        for c in labels
+        if folded(wide.header[c]) in ("date", "datum") and all(stamp_of_count(r.cell(c)) for r in sample)
+    ]
     times_of_day = [{own[0].seconds for own in found if own} for found in stamps.values()]
     parts = [c for c in labels if folded(wide.header[c]) in ("year", "month", "day")]
     has_names = any(row.cell(c) and not is_number(row.cell(c)) for row in sample for c in labels)
@@ -142,7 +160,7 @@ def _melted(
         across.title,
         _unit_of(wide, across, column),
     ]
-    tidy = wide.with_rows(list(_one_to_a_row(rows, day, kept, across)), titles)
+    tidy = wide.with_rows(list(_one_to_a_row(rows, day, kept, across, bool(dated))), titles)
     return Tidy(tidy, len(titles) - 1, "a day to a row" if when else "a series to a row")
 
 
@@ -155,11 +173,15 @@ def _rows_named(wide: Sheet, name: str | int, labels: Sequence[int]) -> list[Row
     return rows
 
 
-def _one_to_a_row(rows: Sequence[Row], day: list[str], kept: Sequence[int], across: _Across) -> Iterator[Row]:
+def _one_to_a_row(
+    rows: Sequence[Row], day: list[str], kept: Sequence[int], across: _Across, is_dated: bool
+) -> Iterator[Row]:
     """An empty cell is no row. It is an hour that this day does not have, or it will show as a gap."""
     for row in rows:
         cells = row.cells
         labels = [*day, *(cells[c] if c < len(cells) else "" for c in kept)]
+        if labels and (serial := is_number(labels[0]) and stamp_of_count(labels[0])) and serial.day and is_dated:
+            labels[0] = "{}-{}-{}".format(*serial.day)
         filled = ((time, cells[c]) for c, time in across.times.items() if c < len(cells) and cells[c].strip("-"))
         yield from (Row.of(row.line, [*labels, time, value]) for time, value in filled)
 

@@ -156,7 +156,8 @@ def _choose_separator(lines: list[str], column: str | None, source: Source) -> s
             by_name[separator] = len(rows[start].cells), not separator
         widths = [len(row.cells) for row in rows if not _is_comment(row.joined)]
         if widths and _are_split(widths) and (separator != source.decimal or '"' in "".join(lines)):
-            by_shape[separator] = widths[0] > 1 or separator != "," or len(set(widths[1:])) > 1 or widths[-1] > 2
+            is_decimal_comma = separator == "," and widths[-1] <= 2 and numbers.is_number(rows[-1].cell(0))
+            by_shape[separator] = widths[0] > 1 or len(set(widths[1:])) > 1 or not is_decimal_comma
     if by_name:
         return max(by_name, key=by_name.__getitem__)
     return next((separator for separator, is_plausible in by_shape.items() if is_plausible), "")

@@ -31,6 +31,7 @@ class Sheet:
             start = searched[named]
         else:
             start = _header_by_shape(rows[:HEAD_ROWS])
+            start = heads[0] if heads and heads[0] == start + 2 else start  # one row of settings is no table
         self.preamble, self.header = rows[: max(start, 0)][:HEAD_ROWS], rows[start].cells if start >= 0 else []
         if self.header:
             self.header[0] = self.header[0].removeprefix("#").strip()
@@ -59,11 +60,12 @@ class Sheet:
             raise InputError(f"{self.path}: has no rows of data. Check that the export is complete.")
         rows = self.rows
         for title, values in where.items():
-            column = self.find(title, "where")
+            column = self.find(int(title) if title.isdecimal() and not self.matches(title) else title, "where")
             cells = [row.cell(column) for row in rows]
             spelt = {cell: _as_label(cell) for cell in dict.fromkeys(cells)}
             for missing in (value for value in values if _as_label(value) not in spelt.values()):
-                remedy = suggestion(missing, islice(filter(None, spelt), 1000)) + self._encoding_hint(spelt)
+                remedy = suggestion(missing, islice(filter(None, spelt), 1000)) if any(spelt) else "It is empty."
+                remedy += self._encoding_hint(spelt)
                 raise self.error(None, f'no row has "{missing}" under {self.title(column)}. {remedy}')
             wanted = set(map(_as_label, values))
             rows = [row for row, cell in zip(rows, cells, strict=True) if spelt[cell] in wanted]
@@ -98,13 +100,8 @@ class Sheet:
         if not found:
             titles = [title for title in self.header if title]
             legible = [title for title in titles if UNKNOWN_LETTER not in title]
-            remedy = (
-                suggestion(name, legible)
-                if legible
-                else ""
-                if titles
-                else f"It has no header, so count: {key} = {self.width}."
-            )
+            by_number = "where = { 1 = ... }" if key == "where" else f"{key} = {self.width}"
+            remedy = suggestion(name, legible) if legible else f"Count the columns instead, like {by_number}."
             raise self.error(None, f'has no column "{name}". {remedy}{self._encoding_hint(titles)}')
         return found[0]
 

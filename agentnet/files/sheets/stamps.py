@@ -15,6 +15,12 @@ ZONE_HOURS = {
     **dict.fromkeys(("CET", "MEZ", "BST", "WEST"), 1),
     **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
     "EEST": 3,
+    "AWST": 8,
+    "JST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
     "EDT": -4,
     "EST": -5,
     "CDT": -5,
@@ -44,11 +50,12 @@ _TIME = re.compile(
     \s* \(? (?P<zone>[a-z]{1,4})? \s* (?: (?P<sign>[+-]) (?P<hours>\d{1,2}) :? (?P<minutes>\d\d)? )? \)? $""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T :]?(\d\d)(\d\d)(\d\d)?(Z?))?", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:([T :]?)(\d\d)(\d\d)(\d\d)?(Z?))?", re.ASCII)
+_BARE_HOUR = re.compile(r"(20\d{6}|(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}) )(\d\d)", re.ASCII)
 _DOTTED_TIME = re.compile(r"(?<= )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
 _BETWEEN = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)|(?<=[\dZ])/(?=\d{4}-)")
-_HOURS = re.compile(r"([01]\d|2[0-3])\s+-\s+([01]\d|2[0-4])")
+_HOURS = re.compile(r"([01]?\d|2[0-3])\s*-\s*([01]?\d|2[0-4])")
 _LONGEST = 90
 _CLOCK_REMARK = re.compile(r"(?<=\d)\s*(?:\(?[A-Z]{3,4} ?/ ?[A-Z]{3,4}\)?|\(?DST\)?|\*)$")
 _NAMED_ZONE = re.compile(r"[A-Za-z]\)?$")
@@ -76,7 +83,7 @@ def read_stamps(text: str) -> tuple[Stamp, ...]:
     if len(text) > _LONGEST:
         return ()
     text = _CLOCK_REMARK.sub("", text)
-    if hours := _HOURS.fullmatch(text):
+    if (hours := _HOURS.fullmatch(text)) and (" " in text or (int(hours[2]) - int(hours[1])) % 24 == 1):
         text = f"{hours[1]}:00 - {hours[2]}:00"
     stamps = [_read_stamp(" ".join(part.split())) for part in _BETWEEN.split(text)]
     if len(stamps) == 2 and stamps[0] and stamps[1] and stamps[0].seconds is None and not stamps[1].day:
@@ -105,8 +112,11 @@ def stamp_of_count(text: str) -> Stamp | None:
 
 
 def _read_stamp(text: str) -> Stamp | None:
+    if _BARE_HOUR.fullmatch(text):
+        text += "00" if text.isdecimal() else ":00"
     if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second, zone = compact.groups()
+        year, month, day, joint, hour, minute, second, zone = compact.groups()
+        zone = "Z" if joint == ":" else zone  # that spelling is PVGIS's, whose times are UTC
         text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
     time = _TIME.search(text)
     if not time:

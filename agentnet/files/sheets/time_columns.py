@@ -8,12 +8,20 @@ from agentnet.errors import listed
 from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps, stamp_of_count
 from agentnet.files.sheets.time_hints import NOT_ALWAYS_ZONES, SAYS_END, SAYS_LOCAL, words_of, zone_hints
-from agentnet.files.sheets.timed_rows import TimeColumns, seconds_between
+from agentnet.files.sheets.timed_rows import ORDINAL, TimeColumns, seconds_between
 
-_PARTS = {"year": "year", "jahr": "year", "month": "month", "monat": "month", "day": "day", "tag": "day"}
-_HOUR_TITLE = re.compile(r"(hours?|hr|he|h|stunde|ora|hora|heure|uur)( (ending|of day|of the day|beginning|\(.*))?")
+_PARTS = {
+    **dict.fromkeys(("year", "yr", "jahr"), "year"),
+    **dict.fromkeys(("month", "mo", "monat"), "month"),
+    **dict.fromkeys(("day", "dy", "tag"), "day"),
+}
+_HOUR_TITLE = re.compile(
+    r"(delivery |trading )?(hours?|hr|hh|he|h|stunde|ora|hora|heure|uur)( (ending|of day|of the day|beginning|\(.*))?"
+)
+_QUARTER_TITLE = re.compile(r"(delivery )?(interval|quarter)")
+_OFFSET = re.compile(r"(UTC|GMT)? ?[+-]\d\d?(:?\d\d)?")
 _PERIOD_TITLE = re.compile(r"\b(period|periode|slot|interval|step|sp|time|zeit|uhrzeit|index|t)\b|^$")
-_ZONE_TITLE = re.compile(r"time ?zone|\btz\b|zeitzone")
+_ZONE_TITLE = re.compile(r"time ?zone|utc offset|^offset$|\btz\b|zeitzone")
 _TIME_TITLE = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|^(ts|start|end|from|to|last (changed|updated))$")
 _LOOKS_DATED = re.compile(r"\d:\d\d|\d[-/]\d+[-/]\d|\d\.\d\d?\.\d")
 _SAYS_MADE = re.compile(r"\b(publish(ed)?|issued?|created?|exported|updated|modified)\b")
@@ -42,11 +50,14 @@ def find_time_columns(sheet: Sheet, named: Sequence[str | int], value_column: in
     """Those that are `named`, or else those that look the part. A bare column of values has none."""
     others = [column for column in range(sheet.width) if column != value_column]
     survey = _Survey(sheet, [sheet.find(name, "time_column") for name in named] or others, bool(named))
-    stamped, whole = survey.mostly(read_stamps), survey.mostly(lambda cell: cell.isdecimal() and len(cell) <= 4)
+    stamped, whole = survey.mostly(read_stamps), survey.mostly(ORDINAL.fullmatch)
     found = TimeColumns(stamped)
     if stamped:
         beside = _Survey(sheet, others, are_named=False)
-        zones = beside.titled(_ZONE_TITLE.search, beside.mostly(ZONE_HOURS.__contains__)) or beside.mostly(_is_zone)
+        zones = beside.titled(
+            _ZONE_TITLE.search, beside.mostly(lambda cell: cell in ZONE_HOURS or _OFFSET.fullmatch(cell))
+        )
+        zones = zones or beside.mostly(_is_zone)
         found.suffixes = [*beside.mostly(lambda cell: cell.upper() in ("AM", "PM"))[:1], *zones[:1]]
         found.stamped = _without_rivals(sheet, found, survey)
     parts = {_PARTS[survey.titles[column]]: column for column in survey.titled(_PARTS.get, whole)}
@@ -95,6 +106,10 @@ def _find_ordinal(found: TimeColumns, survey: _Survey, whole: list[int], is_alon
         found.ordinal, found.ordinal_is_hour = (hours or periods)[0], bool(hours)
     if hours and found.has_times and (minutes := survey.titled(("minute", "min").__contains__, whole)):
         found.parts = {**found.parts, "minute": minutes[0]}
+    elif hours and found.has_times and (quarters := survey.titled(_QUARTER_TITLE.fullmatch, whole)):
+        counts = {int(cell) for cell in survey.cells[quarters[0]] if cell.isdecimal()}
+        if counts in ({*range(1, most + 1)} for most in (2, 4, 6, 12)):
+            found.parts = {**found.parts, "interval": quarters[0]}
 
 
 def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[int]:
@@ -103,6 +118,9 @@ def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[i
     stamped = absolute or found.stamped
     if not survey.are_named and len(stamped) > 1:  # when a row was made is not what it is about
         stamped = [column for column in stamped if not _SAYS_MADE.search(survey.titles[column])] or stamped
+        moments = survey.mostly(lambda cell: ":" in cell and any(stamp.day for stamp in read_stamps(cell)), stamped)
+        if 0 < len(fixed := [c for c in moments if len(set(survey.cells[c])) == 1]) < len(moments):  # a query's range
+            stamped = [column for column in stamped if column not in fixed]
     rows = TimeColumns(stamped, found.suffixes).read(sheet, sheet.rows[:_SAMPLE])
     lengths = {timed.length for timed in rows[:4]} - {None}
     if len(stamped) < 2 or not lengths:

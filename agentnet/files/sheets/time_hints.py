@@ -3,8 +3,10 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from zoneinfo import ZoneInfo, available_timezones
 
+from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps
 from agentnet.files.sheets.timed_rows import TimeColumns, TimedRow
@@ -20,6 +22,10 @@ _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 NOT_ALWAYS_ZONES = ("z", "west", "wet")
 _ZONE_NAME = re.compile(r"\b[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+){1,2}")
 _DATED_REMARK = re.compile(r"\d\d:\d\d(:\d\d)?(\.\d+)? ?\(?[A-Z]{3,4}\b([+-][\d:]+)?")  # as in "made at 12:00 UTC"
+_SPELT_OUT_UTC = re.compile(r"\bUT\b|(?i:universal time|\bzulu\b|weltzeit)")
+_SPELT_OUT = re.compile(r"(?:[A-Z][a-z]+ ){2,3}Time\b")
+_LOCAL_WINTER = re.compile(r"\bLST\b|(?i:local standard time|normalzeit|(no|without) (daylight saving|dst\b))")
+_DECLARED_ZONE = re.compile(r"#? ?timezone: (\S+)")  # as a program writes it, so GMT is not Britain's clock
 _ZONE_TITLE = re.compile(r"(time ?zone|tz|utc offset)")
 _CLOCKS = {0: "Europe/London", 1: "Europe/Berlin", 2: "Europe/Helsinki", -5: "America/New_York", -6: "America/Chicago"}
 _CLOCKS |= {-7: "America/Denver", -8: "America/Los_Angeles"}
@@ -78,6 +84,11 @@ def require_timezone_if_hinted(
     sources = [(f'"{text}"', text) for text in (*titles, *map(first.row.cell, columns.stamped))]
     if not any(_offsets(text, date) for _, text in sources):
         sources = _said_of(sheet, titles)
+        winter = f"UTC{winter_hours(ZoneInfo(assumed), date.year):+g}"
+        if not any(_offsets(text, date) for _, text in sources):
+            sources = [(place, _LOCAL_WINTER.sub(winter, text)) for place, text in sources]
+        if "SETTLEMENTDATE" in titles and assumed.startswith("Australia/"):  # the market's clock, in every state
+            sources.append(('"SETTLEMENTDATE"', "UTC+10"))
     named = [(place, hints) for place, text in sources if (hints := _offsets(text, date))]
     hints, zone = set().union(*(own for _, own in named)), ZoneInfo(assumed)
     days = [date] if len(hints) == 1 else [date.replace(month=month, day=1) for month in (1, 7)]  # as in CET/CEST
@@ -104,7 +115,9 @@ def _first_step(times: Sequence[int]) -> int:
 
 def _notes(sheet: Sheet) -> list[tuple[int, str]]:
     """The lines round the table. A row of settings under a row of their names is spelt out, as NSRDB has it."""
-    notes = [(row.line, ", ".join(row.cells)) for row in (*sheet.preamble, *sheet.comments[:100])]
+    foot = takewhile(lambda row: not any(map(is_number, row.cells)), reversed(sheet.records[-20:]))
+    remarks = [row for row in foot if row.cells != sheet.header and not read_stamps(row.cell(0))]
+    notes = [(row.line, ", ".join(row.cells)) for row in (*sheet.preamble, *sheet.comments[:100], *remarks)]
     for names, values in zip(sheet.preamble, [*sheet.preamble[1:], None], strict=False):
         for place, name in enumerate(names.cells):
             beside = (names.cell(place + 1), values.cell(place) if values else "")
@@ -120,8 +133,9 @@ def _said_of(sheet: Sheet, titles: Sequence[str]) -> list[tuple[str, str]]:
     clauses = [
         (sheet.place(line) if line else "its note", clause)
         for line, text in _notes(sheet)
-        for clause in re.split("[,;]", _DATED_REMARK.sub("", text))
+        for clause in re.split("[,;]", _abbreviated(_DATED_REMARK.sub("", text)))
     ]
+    declared = [(place, found[1]) for place, clause in clauses if (found := _DECLARED_ZONE.fullmatch(clause))]
 
     def mentions(clause: str, names: Sequence[str]) -> bool:
         return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", clause, re.IGNORECASE) for name in names if name)
@@ -136,7 +150,16 @@ def _said_of(sheet: Sheet, titles: Sequence[str]) -> list[tuple[str, str]]:
         for place, clause in clauses
         if mentions(clause, titles) and _offsets(clause, dt.date(2001, 1, 1))
     ]
-    return own or [(place, clause) for place, clause in clauses if not mentions(clause, others)]
+    declared = [(place, "UTC" if zone == "GMT" else zone) for place, zone in declared]
+    return own or declared or [(place, clause) for place, clause in clauses if not mentions(clause, others)]
+
+
+def _abbreviated(text: str) -> str:
+    def initials(name: re.Match[str]) -> str:
+        letters = "".join(word[0] for word in name[0].split())
+        return next((own for own in (letters, letters[1:]) if own in ZONE_HOURS), name[0])
+
+    return _SPELT_OUT.sub(initials, _SPELT_OUT_UTC.sub("UTC", text))
 
 
 def _offsets(text: str, date: dt.date) -> set[float]:
@@ -161,7 +184,7 @@ def _choices(text: str, hints: set[float], assumed: ZoneInfo, date: dt.date) -> 
     least, abbreviations = min(hints), set(re.findall("[a-z]+", words_of(text))) - {"utc", *NOT_ALWAYS_ZONES}
     is_named = any(word.upper() in ZONE_HOURS for word in abbreviations)
     clock = _CLOCKS.get(int(least)) if is_named and least % 1 == 0 else None
-    if winter_hours(assumed, date.year) == least and (least or is_named):
+    if winter_hours(assumed, date.year) == least and is_named:
         clock = assumed.key
     fixed = unchanging_zone(least) if len(hints) == 1 and least % 1 == 0 else None
     if clock and fixed:

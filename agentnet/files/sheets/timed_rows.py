@@ -1,5 +1,6 @@
 """Each row's time, put together from the columns that hold its parts."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from statistics import mode
@@ -9,6 +10,7 @@ from agentnet.files.sheets.rows import Row
 from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, Day, Stamp, read_stamps, stamp_of_count
 
+ORDINAL = re.compile(r"(\d{1,4})[XxAaBb*]?", re.ASCII)  # a letter marks the hour that comes twice
 _PERIOD_MINUTES = (60, 30, 20, 15, 10, 5, 1)
 
 
@@ -25,8 +27,8 @@ class TimedRow(NamedTuple):
 class TimeColumns:
     """`stamped` hold dates, times or both, the start before the end, and `suffixes` their AM or PM and zone.
 
-    `parts` hold a year, month, day or minute. `ordinal` numbers a day's hours or periods. `counted` holds Unix
-    time or a spreadsheet's day numbers.
+    `parts` hold a year, month, day, minute, or interval of the hour. `ordinal` numbers a day's hours or periods.
+    `counted` holds Unix time or a spreadsheet's day numbers.
     """
 
     stamped: list[int] = field(default_factory=list)
@@ -67,7 +69,9 @@ class TimeColumns:
             return TimedRow(row, stamp, seconds_between(stamp, end) if end else None) if stamp else None
         suffix = "".join(f" {cells[column]}" for column in self.suffixes)
         found = [read_stamps(cells[column] + suffix * (":" in cells[column])) for column in self.stamped]
-        numbers = [cells[column] for column in (*self.parts.values(), self.ordinal) if column is not None]
+        if self.ordinal is not None and not ORDINAL.fullmatch(cells[self.ordinal]):
+            return None
+        numbers = [cells[column] for column in self.parts.values()]
         if not all(found) or not all(text.isdecimal() and len(text) <= 4 for text in numbers):
             return None
         stamps = [stamp for cell in found for stamp in cell]
@@ -86,9 +90,13 @@ class TimeColumns:
 
     def _numbered(self, sheet: Sheet, rows: list[TimedRow], column: int) -> list[TimedRow]:
         """Hours from 0 and times like 0130 are clock times. Hours or periods from 1 each end at their number."""
-        numbers = [int(timed.row.cell(column)) for timed in rows]
+        numbers = [int(timed.row.cell(column).rstrip("XxAaBb*")) for timed in rows]
         if not numbers:
             return []
+        if "interval" in self.parts:
+            within = [int(timed.row.cell(self.parts["interval"])) for timed in rows]
+            each, first_hour = max(within), min(1, *numbers)
+            numbers = [(hour - first_hour) * each + own for hour, own in zip(numbers, within, strict=True)]
         rows = _with_last_hours_dated_back(rows, numbers)
         by_day = defaultdict(list)
         for timed, number in zip(rows, numbers, strict=True):

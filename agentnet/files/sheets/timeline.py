@@ -61,16 +61,16 @@ class Timeline:
         step = self._step(rows, walls)
         if not rows or rows[0].length or self._timing.stamp == "start":
             return self._cover(self._place(rows, walls, step, 0))
-        if self._timing.stamp == "middle":
-            return self._cover(self._place(rows, [wall - step // 2 for wall in walls], step, 0))
+        lags = {wall % step for wall in walls} if step <= 3600 else set()
+        lag = lags.pop() if len(lags) == 1 else 0
+        if self._timing.stamp == "middle":  # a satellite passes at ten past, and its sample stands for that hour
+            return self._cover(self._place(rows, [wall - (lag or step // 2) for wall in walls], step, 0))
         if not self._timing.stamp:
             spans = self._place(rows, walls, step, 0)
-            is_halfway = 1 < step <= 3600 and {2 * (wall % step) for wall in walls} == {step}
-            if spans and is_halfway and (spans[0].start - self.start) % step:
-                remedy = 'Add stamp = "middle", or "start" or "end" if they are that.'
-                raise self._sheet.error(
-                    spans[0].row.line, f"its times lie halfway through {step / 60:g}-minute periods. {remedy}"
-                )
+            if spans and (2 * lag == step or lag >= 300) and (spans[0].start - self.start) % step:
+                problem = f"its times lie {lag / 60:g} minutes into periods of {step / 60:g}."
+                remedy = 'If each stands for its period, add stamp = "middle", and otherwise "start" or "end".'
+                raise self._sheet.error(spans[0].row.line, f"{problem} {remedy}")
             return self._cover(spans)
         # Round a clock change, an end stamp is either the true end or the start's clock time plus one step.
         try:
