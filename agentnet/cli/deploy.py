@@ -41,7 +41,7 @@ def deploy(
     """Run a scenario on the machines of a HOSTS file, through ssh, and fetch its result."""
     from agentnet import study
     from agentnet.cli.closing import close_with
-    from agentnet.cli.method_choice import say_method
+    from agentnet.cli.method_choice import say_method, tuning_of
     from agentnet.deployment.fleet import Fleet, assign
     from agentnet.deployment.hosts_file import load_hosts
     from agentnet.files.run_folder import RunFolder, default_folder
@@ -57,7 +57,7 @@ def deploy(
         if not method:
             stored = study.as_stored(folder, scenario, settings) if resume else None
             settings = stored or settings
-            say_method(settings.method, scenario.setting, step or momentum, is_stored=bool(stored))
+            say_method(settings.method, scenario.setting, tuning_of(step, momentum), is_stored=bool(stored))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)
         run_name = codec.digest(str(folder.path.resolve()))[:12]  # so that --resume finds the hosts' folders again

@@ -63,7 +63,7 @@ def run(
         spawner = None if in_process else stack.enter_context(new_spawner())
         from agentnet import study
         from agentnet.cli.closing import close_with
-        from agentnet.cli.method_choice import say_method
+        from agentnet.cli.method_choice import say_method, tuning_of
         from agentnet.files.run_folder import RunFolder, default_folder
         from agentnet.model.options import Options
         from agentnet.runtime.protocol.snapshot import Snapshot
@@ -75,7 +75,7 @@ def run(
         if not method:
             stored = study.as_stored(folder, scenario, settings) if resume else None
             settings = stored or settings
-            say_method(settings.method, scenario.setting, step or momentum, is_stored=bool(stored))
+            say_method(settings.method, scenario.setting, tuning_of(step, momentum), is_stored=bool(stored))
         if finished := study.claim(folder, scenario, settings, resume, overwrite):
             close_with(finished, folder)
         server = web.serve(page, web_address) if serve_page else None

@@ -33,7 +33,7 @@ def blocks_of(result):
 
 
 def cells(block):
-    return [re.findall(r"<t[dh]>(.*?)</t[dh]>", row) for row in re.findall(r"<tr>(.*?)</tr>", block.html)]
+    return [re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row) for row in re.findall(r"<tr>(.*?)</tr>", block.html)]
 
 
 def traces(block):

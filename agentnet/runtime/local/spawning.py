@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
@@ -41,6 +42,8 @@ class Spawner:
     def __init__(self) -> None:
         too_long = len(os.fsencode(tempfile.gettempdir())) + 20 > _LONGEST_SOCKET_FOLDER and os.name == "posix"
         self.folder = Path(tempfile.mkdtemp(prefix="agentnet-", dir="/tmp" if too_long else None))
+        # Ctrl-C may come before the with statement has begun.
+        self._remove_folder = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self._children: list[Child] = []
         self._processes: list[subprocess.Popen[bytes]] = []
 
@@ -51,7 +54,7 @@ class Spawner:
         self.stop_children()
         for child in self._children:
             child.lifeline.close()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        self._remove_folder()
 
     def start(self, brief: bytes) -> Child:
         process = self._python("agentnet.runtime.local.child", subprocess.PIPE)
