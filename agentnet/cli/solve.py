@@ -26,7 +26,7 @@ def solve(
     """Compute the equilibrium centrally, from everyone's data."""
     from agentnet import study
     from agentnet.cli.closing import close_with
-    from agentnet.cli.method_choice import say_method
+    from agentnet.cli.method_choice import say_method, tuning_of
     from agentnet.files.run_folder import RunFolder, default_folder
     from agentnet.methods.table import choose_method
     from agentnet.model.options import Options
@@ -36,7 +36,7 @@ def solve(
         choose_method(scenario.setting, scenario.features(), method, step, central=True), tol, max_rounds, step
     )
     if not method:
-        say_method(settings.method, scenario.setting, step)
+        say_method(settings.method, scenario.setting, tuning_of(step, None))
     with RunFolder(out or default_folder(f"{scenario.name}-central", resume=False)) as folder:
         study.claim(folder, scenario, settings, resume=False, overwrite=overwrite)
         study.publish(result := study.solve(scenario, settings), folder)
