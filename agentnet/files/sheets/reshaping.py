@@ -109,7 +109,8 @@ def _melted(
 ) -> Tidy | None:
     """None if it is an ordinary table after all, with times down its rows or with columns that are merely numbered."""
     header = sheet.records[place].cells if place >= 0 else []
-    below = [row for row in sheet.records[place + 1 :] if not row.is_comment and row.cells != header]
+    repeat = sheet.records[place].joined if header else None
+    below = [row for row in sheet.records[place + 1 :] if not row.is_comment and row.joined != repeat]
     wide = sheet.with_rows(below, header or [""] * (max(across.times) + 1))
     wide.preamble = sheet.records[: max(place, 0)]
     sample = [row for row in below[:HEAD_ROWS] if any(is_number(row.cell(c)) for c in islice(across.times, 3))]
