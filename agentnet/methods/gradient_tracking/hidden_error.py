@@ -5,11 +5,9 @@ monotone game's error is at most about its condition number times its projected 
 not known, so the worst that is promised is assumed.
 """
 
-import sys
-
+from agentnet.methods.general.sweep import ROUNDING
 from agentnet.methods.general.yardstick import WORST_CONDITION
 
-ROUNDING = sys.float_info.epsilon
 _SAFETY = 10.0
 
 

@@ -11,8 +11,9 @@ from agentnet.methods.agreement.gossip import Gossip
 from agentnet.methods.agreement.progress import Progress, squared_drift_left
 from agentnet.methods.agreement.spread import squared_spread
 from agentnet.methods.base import Talk
+from agentnet.methods.general.sweep import ROUNDING
 from agentnet.methods.gradient_tracking.answer_check import Tracked
-from agentnet.methods.gradient_tracking.hidden_error import ROUNDING, hidden_error
+from agentnet.methods.gradient_tracking.hidden_error import hidden_error
 from agentnet.methods.gradient_tracking.momentum import Momentum
 from agentnet.methods.gradient_tracking.span import Span
 from agentnet.methods.gradient_tracking.step_size import StepSize

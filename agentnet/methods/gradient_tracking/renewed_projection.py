@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agentnet.methods.gradient_tracking.hidden_error import ROUNDING
+from agentnet.methods.general.sweep import ROUNDING
 from agentnet.methods.numerics.projections import projection_onto
 from agentnet.model.arrays import Vector
 from agentnet.model.general.game import PolyhedronSet

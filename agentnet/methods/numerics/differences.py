@@ -30,10 +30,10 @@ def jacobian_norm(gradient: Callable[[Vector], Vector], joint: Vector, allowed: 
         for side in (reach, -reach):  # one of them may be outside the function's domain
             with contextlib.suppress(RunError), np.errstate(all="ignore"):
                 probe = joint + side * direction
-                if allowed and np.linalg.norm((probe := allowed(probe)) - joint) < 0.1 * reach * np.linalg.norm(
-                    direction
-                ):
-                    continue
+                if allowed:
+                    probe = allowed(probe)
+                    if np.linalg.norm(probe - joint) < 0.1 * reach * np.linalg.norm(direction):
+                        continue
                 slopes.append((gradient(probe) - here) / reach)
                 break
     return min(float(np.linalg.norm(np.nan_to_num(slopes), 2)), 1e100)
