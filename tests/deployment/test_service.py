@@ -49,8 +49,9 @@ def test_a_market_that_waits_makes_no_run_without_all_and_says_for_whom(shell):
     market.commands["coordinator"].wait_for(
         lambda: "Not ready: east/gas." in market.status("coordinator").get("reason", ""), "a missed run"
     )
-    assert market.await_miss("north/store")["schedule"] is None
-    assert "east/gas" in market.status("north/store")["reason"]
+    missed = market.await_miss("north/store")
+    assert missed["schedule"] is None
+    assert "east/gas" in missed["reason"]
     assert not market.results("coordinator")
     market.start("east/gas")
     market.await_run()

@@ -14,6 +14,7 @@ from agentnet.deployment.agent_file import AgentFile, Heading, Occasion, load_ag
 from agentnet.deployment.handing_over import CommandCall
 from agentnet.deployment.ownership import Ownership
 from agentnet.deployment.service.logbook import Logbook, explained
+from agentnet.deployment.service.reasons import Reasons
 from agentnet.errors import InputError, RunError
 from agentnet.files.run_archive import start_of
 from agentnet.model.disclosure import Disclosure
@@ -26,7 +27,6 @@ from agentnet.runtime.standing.waiting_room import WaitingRoom
 log = logging.getLogger(__name__)
 
 _CLOCKS_MAY_DIFFER = 300.0
-_NOT_CALLED = "No call came for it: the coordinator had made it already, or could not open it."
 _FRESH_SECONDS = 60.0
 _RETRY_SECONDS = 30.0
 _EARLIER_RESULTS = 3  # enough to bring a measurement forward
@@ -44,8 +44,9 @@ class _Reading(NamedTuple):
 class OwnerService:
     def __init__(self, path: Path, heading: Heading, setup: AgentSetup, logbook: Logbook) -> None:
         self._path, self._name, self._setup, self._logbook = path, heading.name, setup, logbook
-        self._reading, self._attempt_left, self._why = _Reading(0, -math.inf), 0, ""
-        self._awaited = 0, ""
+        self._reading, self._attempt_left = _Reading(0, -math.inf), 0
+        self._microgrid = heading.name.partition("/")[0]
+        self._reasons = Reasons(self._microgrid)
         self._held = logbook.archive.held()
         self._command, self._command_due = heading.command, 0.0
         self._command_call: tuple[CommandCall, Result] | None = None
@@ -58,11 +59,11 @@ class OwnerService:
             with WaitingRoom(self._setup.coordinator) as room:
                 while logbook.runs < runs:
                     self._ask(room)
-                    if logbook.closed < due.start <= time.time() - self._pause:
-                        awaited = self._awaited[1] if self._awaited[0] == due.start else ""
-                        logbook.miss(due.start, room.trouble or self._why or awaited or _NOT_CALLED)
-                    if logbook.closed >= due.start:
-                        due, self._why = logbook.timetable.next_run(max(time.time(), logbook.closed)), ""
+                    if logbook.closed >= due.start or time.time() >= due.start + self._pause:
+                        reason = self._reasons.close(due.start)
+                        if logbook.closed < due.start:
+                            logbook.miss(due.start, room.trouble or reason)
+                        due = logbook.timetable.next_run(max(time.time(), logbook.closed))
                     self._tend_command()
                 room.ask(Standby(self._name), self._pause)  # so that a coordinator that is about to go need not wait
             if self._command_call:
@@ -83,26 +84,19 @@ class OwnerService:
             if call:
                 self._answer(call)
         except Exception as error:
-            self._why = explained(error)
-        self._logbook.say(room.trouble or self._why)
+            self._reasons.own = explained(error)
+        self._logbook.say(room.trouble or self._reasons.own)
         if reading is self._reading or not self._reading.file:
             time.sleep(max(0.0, next_at - time.monotonic()))
 
     def _answer(self, call: Call) -> None:
+        self._reasons.hear(call)
         self._publish_if(call.counted)
-        if call.waits_for:
-            self._awaited = call.start, f"The coordinator was waiting for {call.waits_for}."
-        elif call.attempt or time.time() < self._awaited[0] - self._pause:
-            self._awaited = 0, ""
-        if call.remark:
-            self._why = call.remark
-        if not call.roll_call:
+        if not call.roll_call or self._microgrid in call.left_out:
             return
-        reading, is_left_out = self._reading, self._name.partition("/")[0] in call.left_out
+        reading = self._reading
         age, is_usable = time.monotonic() - reading.at, reading.file and not call.remark
-        if is_left_out:
-            self._why = self._why or "Its microgrid was left out, since not all of its agents were ready in time."
-        elif reading.roll_call != call.roll_call or (not is_usable and age > min(_RETRY_SECONDS, 5 * self._pause)):
+        if reading.roll_call != call.roll_call or (not is_usable and age > min(_RETRY_SECONDS, 5 * self._pause)):
             self._read(call)
         elif is_usable and call.attempt not in (0, self._attempt_left):
             self._attempt_left = call.attempt
@@ -111,7 +105,8 @@ class OwnerService:
             self._play(call)
 
     def _read(self, call: Call) -> None:
-        logbook, self._reading = self._logbook, _Reading(call.roll_call, time.monotonic())
+        logbook, terms_before = self._logbook, self._reading.terms
+        self._reading = _Reading(call.roll_call, time.monotonic())
         results = (result for result in logbook.archive.newest_first() if start_of(result) < call.start)
         earlier = list(itertools.islice(results, _EARLIER_RESULTS))[::-1]
         file = load_agent_file(self._path, occasion=Occasion(call.start, call.announced, earlier))
@@ -128,6 +123,8 @@ class OwnerService:
                 f"{file.timetable.name(int(time.time()))}. Set both clocks, or get a new copy of the public file."
             )
         self._reading = _Reading(call.roll_call, time.monotonic(), file, Ownership(file).role().public_terms)
+        if self._reading.terms != terms_before:  # what was wrong with the files may have been mended
+            self._reasons.own = ""
 
     def _play(self, call: Call) -> None:
         file, setup = self._reading.file, self._setup
@@ -143,7 +140,7 @@ class OwnerService:
         setup = replace(setup, patience=patience, is_discreet=file.disclose is not Disclosure.EVERYTHING)
         agent = Agent(dataclasses.replace(ownership.role(), attempt=call.attempt), setup)
         farewell = agent.run()
-        self._why = farewell.failure.reason if farewell.failure else ""
+        self._reasons.own = farewell.failure.reason if farewell.failure else ""
         self._publish_if(call.attempt if farewell.ending else 0)
 
     def _publish_if(self, counted: int) -> None:
@@ -151,7 +148,7 @@ class OwnerService:
         if self._held and self._held.fingerprint == str(counted):
             self._logbook.publish(self._held)
             self._logbook.archive.release()
-            self._held, self._why, self._command_due = None, "", 0.0
+            self._held, self._command_due = None, 0.0
             if self._command_call:  # it is still busy with a schedule that is out of date
                 self._command_call[0].stop()
             if self._setup.state_folder:
