@@ -27,6 +27,7 @@ _SERIES = {name for keys in _KEYS_OF.values() for name, key in keys.items() if k
 _LABELS = ("name", "kind", "microgrid")
 _ALIASES = {"pmin": "min", "pmax": "max", "p_min": "min", "p_max": "max", "type": "kind"}
 _SERIES_NUMBERS = ("scale", "row_minutes")
+_PER_MINUTE = re.compile(r"(?<!\d)(/ ?|per[ _])min(ute)?\b", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -115,6 +116,8 @@ def _rows(
     numeric = [column for column, key in keys.items() if key in _KEYS or key.partition(".")[2] in _SERIES_NUMBERS]
     mark = sheet.decimal_mark([(row.line, row.cell(c).rstrip("% ")) for row in sheet.rows for c in numeric])
 
+    by_the_minute = [column for column, key in keys.items() if _is_ramp_by_the_minute(sheet, column, key)]
+
     def content_of(row: Row) -> dict[str, Any]:
         content: dict[str, Any] = {}
         for column, key in keys.items():
@@ -124,6 +127,8 @@ def _rows(
             if not text:
                 continue
             value = _number(text, mark, key) if column in numeric else text
+            if column in by_the_minute and isinstance(value, float):
+                value *= 60
             if series in content and not (part and isinstance(content[series], dict)):
                 raise sheet.error(row.line, f"{series} is given both as a number and from a file. Empty one of them.")
             content[series] = {**content.get(series, {}), part: value} if part else value
@@ -177,6 +182,15 @@ def _column_keys(sheet: Sheet, ignored: set[str]) -> dict[int, str]:
     if problems:
         raise InputError(*problems)
     return keys
+
+
+def _is_ramp_by_the_minute(sheet: Sheet, column: int, key: str) -> bool:
+    title = sheet.header[column] if sheet.header and key in ("ramp_up", "ramp_down") else ""
+    if "%" in title:
+        raise sheet.error(None, f'"{title}" is a share, and {key} is a power per hour. Convert it, and rename it.')
+    if is_by_the_minute := bool(_PER_MINUTE.search(title)):
+        log.warning('Note: %s: "%s" is multiplied by 60, since %s is per hour.', sheet.path, title, key)
+    return is_by_the_minute
 
 
 def _as_key(words: str) -> str:

@@ -1,6 +1,7 @@
 """One series from a file: its column, its day, and its values slot by slot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ import numpy as np
 from agentnet.errors import listed
 from agentnet.files.series_keys import SeriesKeys, read_series_keys
 from agentnet.files.sheets.counters import between_readings
+from agentnet.files.sheets.nem12 import NEM12, nem12_zone
 from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.placing import Placed, by_count, by_time
-from agentnet.files.sheets.quantities import read_values, require_quantity_if_hinted
+from agentnet.files.sheets.quantities import read_values, refuse_marks_for_gaps, require_quantity_if_hinted
 from agentnet.files.sheets.reshaping import Tidy, tidied
 from agentnet.files.sheets.rows import Source
 from agentnet.files.sheets.sheet import Sheet
@@ -44,6 +46,8 @@ class SeriesFiles:
         if not (keys := read_series_keys(table, self._folder, self._horizon, is_power)):
             return None
         sheet, column, shape = self._tidy(keys)
+        if shape == NEM12 and not keys.timing.timezone:
+            keys = replace(keys, timing=replace(keys.timing, timezone=nem12_zone(sheet, self._horizon.timezone)))
         if column is None and keys.column is not None:
             column = sheet.find(keys.column, "column")
         time_columns = find_time_columns(sheet, [] if shape else keys.time_columns, column)
@@ -56,6 +60,7 @@ class SeriesFiles:
             placed = by_count(sheet, time_columns, keys, column, self._horizon)
 
         spans, values = placed.spans, read_values(sheet, [span.row for span in placed.spans], column)
+        refuse_marks_for_gaps(sheet, [span.row for span in spans], column, values, is_power)
         if keys.quantity == "counter":
             spans, values = between_readings(sheet, placed, values, self._horizon.slot_minutes)
         hours = np.array([span.end - span.start for span in spans]) / 3600

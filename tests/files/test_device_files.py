@@ -192,6 +192,15 @@ def test_another_tools_headers_are_mapped(tmp_path):
     assert found == microgrids(tmp_path, {"generator": [{"name": "Total Energies 1", "a": 0.1, "b": 21.5, "max": 80}]})
 
 
+def test_a_ramp_by_the_minute_is_converted_and_one_in_percent_is_refused(tmp_path, caplog):
+    content = "name,b,max,ramp_up (MW/min),ramp_down (MW/h)\ng,20,80,3,70\n"
+    (generator,) = from_file(tmp_path, content)[0]["generator"]
+    assert (generator["ramp_up"], generator["ramp_down"]) == (180, 70)
+    assert "multiplied by 60" in caplog.text
+    with pytest.raises(InputError, match="is a share"):
+        from_file(tmp_path, content.replace("MW/min", "%/min"))
+
+
 def test_a_matpower_case_is_taken_as_matpower_would_take_it(tmp_path):
     buses = "mpc.bus = [\n 1 3 0;\n 7 4 0;\n];\nmpc.bus(:, PD) = mpc.bus(:, PD) / 1e3;\n"
     assert names(from_file(tmp_path, CASE + buses, "case.m")) == ["g1_bus1"]

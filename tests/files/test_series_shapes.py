@@ -140,6 +140,27 @@ SHAPES = {
         days(across("{:02}:00", range(24))).replace("2025-07-0", "4584"),
         {"date": "2025-07-05"},
     ),
+    "a day of revision": (
+        table(
+            "date,revision date,start,end,kW", lambda t, v: f"{t:%F},{t + 30 * HOUR:%F} 07:40,{t:%R},{t + HOUR:%R},{v}"
+        ),
+        KW,
+    ),
+    "a range of days": (table("from,until,time,kW", lambda t, v: f"2025-07-02,2025-07-05,{t},{v}"), KW),
+    "settings right above": ("meter,unit,step\n3001,kW,60\n" + TIDY, {}),
+    "dates with no year": (table("time,kW", lambda t, v: f" {t:%m/%d  %T},{v}"), {}),
+    "an hour and its offset": (table("time,kW", lambda t, v: f"{t - 9 * HOUR:%FT%H}-07,{v}"), {}),
+    "the dates of .NET": (
+        json.dumps([{"at": f"/Date({t})/", "kW": v} for t, v in zip(MILLISECONDS, VALUES, strict=True)]),
+        {},
+    ),
+    "a chart's series": (
+        json.dumps({"time": STAMPS, "series": [{"name": "PV", "data": VALUES[::-1]}, {"name": "kW", "data": VALUES}]}),
+        KW,
+    ),
+    "each line saved as one cell": (table('"time,""area"",""kW"""', lambda t, v: f'"{t},""A, B"",""{v}"""'), KW),
+    "a coarser series": (table("time,kW,other", lambda t, v: f"{t},{v},1\n{t + HOUR / 2},,1"), KW),
+    "an end on another clock": (table("time,GMT end,kW", lambda t, v: f"{t},{t - HOUR},{v}"), {**KW, "time_column": 1}),
     "a legacy code page": (
         table("время;расход;приход", lambda t, v: f"{t};1;{v}").encode("cp1251"),
         {"column": "приход"},
@@ -156,6 +177,17 @@ def test_nem12_keeps_market_time_all_year(read_file):
     keys = {"quantity": "energy", "where": {"channel": "E1"}}
     adelaide = read_file(nem12(("B1", 3), ("E1", 1)), keys, date="2025-07-03", timezone="Australia/Adelaide")
     assert adelaide == pytest.approx([(a + b) / 2 for a, b in itertools.pairwise(VALUES[24:49])])
+
+
+def test_nem12_outside_the_market_asks_for_its_clock_and_keeps_to_it(read_file):
+    content, perth = nem12(("E1", 1)), {"date": "2025-07-03", "timezone": "Australia/Perth"}
+    with pytest.raises(InputError, match='timezone = "Australia/Perth"'):
+        read_file(content, {"quantity": "energy"}, **perth)
+    assert read_file(content, {"quantity": "energy", "timezone": "Australia/Perth"}, **perth) == pytest.approx(WANTED)
+
+
+def test_nines_among_other_exports_are_no_gap(read_file):
+    assert read_file("\n".join(["-999", "-870", *["5"] * 22]), {})[0] == -999
 
 
 ENDS = table("time,kW", lambda t, v: f"{t + HOUR},{v}")
@@ -187,6 +219,45 @@ HINTS = {
         "# In local standard time\n" + table("time,kW", lambda t, v: f"{t - HOUR},{v}"),
         {},
         'timezone = "Etc/GMT-1"',
+    ),
+    "an end beside it": (
+        table("time,GMTEnd,kW", lambda t, v: f"{t + HOUR},{t - HOUR},{v}").replace(
+            "kW\n", "kW\n2025-07-02 00:00:00,2025-07-01 22:00:00,1\n"
+        ),
+        {**KW, "time_column": "time"},
+        'stamp = "end"',
+    ),
+    "a clock's name": (
+        "Times are Pacific Time\n" + table("time,kW", lambda t, v: f"{t - 9 * HOUR},{v}"),
+        {},
+        'timezone = "America/Los_Angeles"',
+    ),
+    "prevailing time": (
+        table("datetime_beginning_ept,kW", lambda t, v: f"{t - 6 * HOUR},{v}"),
+        {},
+        'timezone = "America/New_York"',
+    ),
+    "TMY3": (
+        table("1,A,B,1.0,48.1,11.7,529\nDate (MM/DD/YYYY),Time (HH:MM),kW", lambda t, v: f"{t - HOUR:%m/%d/%Y,%R},{v}"),
+        KW,
+        'timezone = "Etc/GMT-1"',
+    ),
+    "one offset under a zone's name": (
+        json.dumps(
+            {
+                "utc_offset_seconds": 3600,
+                "timezone": "Europe/Berlin",
+                "time": [str(t - HOUR) for t in TIMES],
+                "kW": VALUES,
+            }
+        ),
+        {},
+        'timezone = "Etc/GMT-1"',
+    ),
+    "a publisher's habit": (
+        table("period,respondent,kW", lambda t, v: f"{t - HOUR:%FT%H},A,{v}"),
+        {**KW, "stamp": "end"},
+        'timezone = "UTC"',
     ),
     "a counter": (METER, {}, 'quantity = "counter"'),
     "uneven rows": (CHANGES, {"column": "state"}, 'stamp = "change"'),
@@ -222,6 +293,10 @@ def test_a_hint_stops_the_reading_and_its_advice_is_right(read_file, hint):
         (SHAPES["currency"][0].replace("€", "$", 30), {}, "Use one currency"),
         (json.dumps(RECORDS)[:-30] + "}", {}, "not valid JSON"),
         (zipped(load_csv=TIDY)[:-30], {}, "not a readable"),
+        (TIDY.replace(f",{WANTED[5]}\n", ",-9999\n"), {"clip": [0, 900]}, "line 31: .* marks a gap"),
+        ("# No data: 999.9\n" + TIDY.replace(f",{WANTED[5]}\n", ",999.9\n"), {}, "line 32: .* marks a gap"),
+        (re.sub(".*30:00,,1\n", "", SHAPES["a coarser series"][0], count=1), KW, "gap"),
+        ("time,kW\n" + "".join(f"T+{n},{n % 7}\n" for n in range(48)), {}, "not a time in any known spelling"),
         (TIDY, {"clip": [3, 1]}, "least and the most"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",

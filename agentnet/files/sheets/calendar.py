@@ -13,6 +13,7 @@ from agentnet.files.sheets.timed_rows import TimedRow
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 LEAP_YEAR = 2000  # stands in where a file and a scenario both name no year
+_EARLY_IN_A_YEAR = dt.date(LEAP_YEAR + 1, 1, 3)
 _ROW_MINUTES = (60, 30, 20, 15, 10, 5, 1)
 
 
@@ -42,8 +43,8 @@ def read_dates(
             day = swappable[0]
             raise sheet.error(
                 first_rows[day].line,
-                f"the date {day.day:02}/{day.month:02}/{day.year} is ambiguous: the day or the month may be first. "
-                f'Add date_order = "{DAY_FIRST}" or "{MONTH_FIRST}".',
+                f"the date {day.day:02}/{day.month:02}{f'/{day.year}' * bool(day.year)} is ambiguous: "
+                f'the day or the month may be first. Add date_order = "{DAY_FIRST}" or "{MONTH_FIRST}".',
             )
         order = next(iter(shown), DAY_FIRST)
     dates, usual = {}, wanted or dt.date(LEAP_YEAR, 1, 1)
@@ -88,7 +89,7 @@ def _runs_on(rows: Sequence[TimedRow], order: str) -> bool:
         return False
     try:
         apart = [
-            (_date(b.day, order, dt.date.max) - _date(a.day, order, dt.date.max)).days * DAY
+            (_date(b.day, order, _EARLY_IN_A_YEAR) - _date(a.day, order, _EARLY_IN_A_YEAR)).days * DAY
             + (b.seconds or 0)
             - (a.seconds or 0)
             for a, b in changes

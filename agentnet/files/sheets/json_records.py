@@ -89,13 +89,29 @@ def _tables(value: Any, place: str, notes: dict[str, Any], path: Path, depth: in
             key: own for key, own in value.items() if isinstance(own, list) and own and all(map(_is_single, own))
         }
         longest = max(map(len, columns.values()), default=0)
+        if named := {key: found for key, own in value.items() if (found := _named_lists(own, longest))}:
+            columns |= {name: own for found in named.values() for name, own in found.items() if name not in columns}
         if len(columns := {key: own for key, own in columns.items() if len(own) == longest}) > 1:
             yield _Found(
                 place, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)], notes
             )
-        inner = {key: entry for key, entry in value.items() if len(columns) < 2 or key not in columns}
+        inner = {
+            key: entry for key, entry in value.items() if key not in named and (len(columns) < 2 or key not in columns)
+        }
     for key, entry in inner.items():
         yield from _tables(entry, f"{place}.{key}".lstrip("."), notes, path, depth + 1)
+
+
+def _named_lists(value: Any, length: int) -> dict[str, list[Any]]:
+    """A chart's series beside its list of times: records that each have a name of their own and so many values."""
+    found = {}
+    for entry in value if isinstance(value, list) and length > 1 else ():
+        fields = entry if isinstance(entry, dict) else {}
+        name, lists = fields.get("name", fields.get("label")), [own for own in fields.values() if isinstance(own, list)]
+        if not isinstance(name, str) or name in found or [len(own) for own in lists] != [length]:
+            return {}
+        found[name] = [own if _is_single(own) else None for own in lists[0]]
+    return found
 
 
 def _chosen(tables: list[_Found], path: Path, wanted: str, column: str | None) -> list[_Found]:

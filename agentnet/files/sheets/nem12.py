@@ -5,17 +5,29 @@ import datetime as dt
 from agentnet.files.sheets.rows import MAX_ROWS, Row, too_large
 from agentnet.files.sheets.sheet import Sheet, Where
 
+NEM12 = "NEM12"
 _NMI, _CHANNEL, _UNIT, _MINUTES = 1, 4, 7, 8
-_MARKET_TIME = "+10:00"  # in every state, and all year
+_MARKET_TIME = "Etc/GMT-10"  # in every state of the market, and all year
+_OUTSIDE_THE_MARKET = ("Australia/Perth", "Australia/West", "Australia/Darwin", "Australia/North")
 _NO_DATA = "N"
 _LABELS = ["NMI", "channel"]
 
 
 def is_nem12(sheet: Sheet) -> bool:
     first, second = ([*sheet.records[:2], *[Row(0, "")] * 2])[:2]
-    return (first.cell(0), first.cell(1)) == ("100", "NEM12") or (
+    return (first.cell(0), first.cell(1)) == ("100", NEM12) or (
         (first.cell(0), second.cell(0)) == ("200", "300") and len(second.cells) > 48
     )
+
+
+def nem12_zone(sheet: Sheet, horizons_zone: str | None) -> str:
+    if horizons_zone in _OUTSIDE_THE_MARKET:
+        raise sheet.error(
+            None,
+            "NEM12 keeps the eastern market's time, but networks outside that market use it too. "
+            f'If its times are local, add timezone = "{horizons_zone}", and otherwise "{_MARKET_TIME}".',
+        )
+    return _MARKET_TIME
 
 
 def nem12_sheet(sheet: Sheet, where: Where) -> Sheet:
@@ -73,5 +85,5 @@ def _intervals(sheet: Sheet, record: Row, minutes: int) -> list[Row]:
         quality = ""
     if not quality[:1].isalpha():
         raise sheet.error(record.line, f"is not a date and {count} values, as its channel says. Download it again.")
-    edges = [f"{midnight + dt.timedelta(minutes=n * minutes):%Y-%m-%dT%H:%M}{_MARKET_TIME}" for n in range(count + 1)]
+    edges = [f"{midnight + dt.timedelta(minutes=n * minutes):%Y-%m-%dT%H:%M}" for n in range(count + 1)]
     return [Row.of(record.line, [*edges[n : n + 2], "" if quality == _NO_DATA else cells[2 + n]]) for n in range(count)]

@@ -13,6 +13,7 @@ from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.quantities import read_values
 from agentnet.files.sheets.rows import Row
 from agentnet.files.sheets.sheet import Sheet
+from agentnet.files.sheets.time_columns import column_of_unread_times
 from agentnet.files.sheets.time_hints import (
     require_stamp_if_hinted,
     require_timezone_if_hinted,
@@ -25,6 +26,7 @@ from agentnet.model.microgrid.horizon import Horizon
 
 log = logging.getLogger(__name__)
 
+_FEWEST_FILLED = 12
 _STAMPS_ARE = {"": "starts", "start": "starts", "end": "ends", "middle": "middles", "change": "changes"}
 
 
@@ -42,9 +44,10 @@ def by_time(
 ) -> Placed:
     if not rows:
         raise sheet.error(sheet.rows[0].line, "has no time that can be read. Name the right time_column.")
+    rows = _of_a_coarser_series(rows, column) or rows
     timing, zone, is_counter = keys.timing, horizon.timezone, keys.quantity == "counter"
     if not (timing.stamp or is_counter):
-        require_stamp_if_hinted(sheet, columns, rows)
+        require_stamp_if_hinted(sheet, columns, rows, timing.timezone or zone)
     timeline = Timeline(sheet, rows, horizon, timing, column)
     if zone and not timing.timezone and rows[0].stamp.offset is None:
         require_timezone_if_hinted(sheet, columns, rows[0], timeline.date, zone)
@@ -72,7 +75,10 @@ def by_count(sheet: Sheet, columns: TimeColumns, keys: SeriesKeys, column: int, 
         return _in_a_year(sheet, as_a_year(rows, minutes), keys, column, horizon)
     read_values(sheet, rows, column)  # a stray row of text is the likelier cause, and has a line
     remedy = "Add a time column, or correct the rows."
-    if minutes:
+    if (unread := column_of_unread_times(sheet, column)) is not None:
+        remedy = f"{rows[0].cell(unread)[:60]!r} in {sheet.title(unread)} is not a time in any known spelling."
+        remedy += " Write it like 2025-01-27 13:00."
+    elif minutes:
         day = horizon.day or dt.date.min
         remedy = f'If they are a year from 1 January on, name the day, like date = "--{day:%m-%d}".'
     elif count and whole / 60 % count == 0:
@@ -82,6 +88,17 @@ def by_count(sheet: Sheet, columns: TimeColumns, keys: SeriesKeys, column: int, 
         rows[-1].line,
         f"the file has no times, and its {len(rows)} rows are not the {needed:g} that the horizon needs. {remedy}",
     )
+
+
+def _of_a_coarser_series(rows: list[TimedRow], column: int) -> list[TimedRow] | None:
+    """A table of quarter hours may have a column that only every second or fourth row fills."""
+    filled = [place for place, timed in enumerate(rows[: _FEWEST_FILLED * 4]) if timed.row.cell(column)]
+    if len(filled) < _FEWEST_FILLED or (stride := filled[1] - filled[0]) == 1 or filled[0] >= stride:
+        return None
+    if rows[0].stamp == rows[1].stamp:  # a long table, whose other rows are another series
+        return None
+    is_regular = not any(timed.row.cell(column) for n, timed in enumerate(rows) if n % stride != filled[0])
+    return rows[filled[0] :: stride] if is_regular else None
 
 
 def _in_a_year(sheet: Sheet, rows: list[TimedRow], keys: SeriesKeys, column: int, horizon: Horizon) -> Placed:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agentnet.files.sheets.file_notes import notes_of
 from agentnet.files.sheets.numbers import currency_of, read_number
 from agentnet.files.sheets.rows import WORKBOOK, Row
 from agentnet.files.sheets.sheet import Sheet
@@ -16,6 +17,8 @@ log = logging.getLogger(__name__)
 
 _SAYS_ENERGY = re.compile(r"(?<![/a-z])(?<!/ )(?<!per )[kmg]?wh\b(?!/h)")
 _SAYS_COUNTER = re.compile(r"counter|cumul|kumul|register|reading|zählerstand|meterstand|lifetime|\b[12]\.8\.\d")
+_NINES = re.compile(r"(?<![\w.-])-?9{2,}(?:00)?(?:\.9+)?(?!\d)")
+_SAYS_MISSING = re.compile(r"missing|no[ _]?data|not available|fill[ _]?value|fehl(wert|end|kennung)", re.IGNORECASE)
 _FEWEST_TO_TELL = 8
 _MOST_LOOKED_AT = 2000
 
@@ -37,6 +40,18 @@ def read_values(sheet: Sheet, rows: Sequence[Row], column: int) -> Vector:
     if len(signs := {currency_of(text): line for line, text in cells if currency_of(text)}) > 1:
         raise sheet.error(max(signs.values()), f"{sheet.title(column)} mixes {' and '.join(signs)}. Use one currency.")
     return np.array(values)
+
+
+def refuse_marks_for_gaps(sheet: Sheet, rows: Sequence[Row], column: int, values: Vector, is_power: bool) -> None:
+    """−999 is one if a note says so, or among powers that are never negative. A price may really be that low."""
+    if not (places := [place for place, value in enumerate(values) if _NINES.fullmatch(f"{value:.10g}")]):
+        return
+    notes = (text for _, text in notes_of(sheet) if _SAYS_MISSING.search(text))
+    declared = {float(mark) for text in notes for mark in _NINES.findall(text)}
+    stands_alone = is_power and np.delete(values, places).min(initial=0) >= 0
+    for place in (n for n in places if values[n] in declared or (stands_alone and values[n] <= -999)):
+        problem = f"{sheet.title(column)} has {values[place]:g}, which marks a gap."
+        raise sheet.error(rows[place].line, f"{problem} Put the right number there, or choose another date.")
 
 
 def require_quantity_if_hinted(sheet: Sheet, column: int, quantity: str, values: Vector, hours: Vector) -> None:

@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from agentnet.errors import suggestion
-from agentnet.files.sheets.nem12 import is_nem12, nem12_sheet
+from agentnet.files.sheets.nem12 import NEM12, is_nem12, nem12_sheet
 from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.rows import HEAD_ROWS, MAX_ROWS, Row, too_large
 from agentnet.files.sheets.sheet import Sheet, Where
@@ -44,7 +44,7 @@ class _Across(NamedTuple):
 def tidied(sheet: Sheet, column: str | int | None, where: Where, date: dt.date | None, has_daily_rows: bool) -> Tidy:
     if is_nem12(sheet):
         channel = {"channel": (column,)} if isinstance(column, str) and folded(column) not in ("kwh", "value") else {}
-        return Tidy(tidy := nem12_sheet(sheet, {**channel, **where}), tidy.width - 1, "NEM12")
+        return Tidy(tidy := nem12_sheet(sheet, {**channel, **where}), tidy.width - 1, NEM12)
     for place, row in enumerate(() if has_daily_rows else sheet.records[:HEAD_ROWS]):
         if (across := _times_across(row.cells)) and (found := _melted(sheet, place, across, column, where, date)):
             return found

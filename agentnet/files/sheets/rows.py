@@ -22,6 +22,7 @@ WORKBOOK, JSON = "workbook", "json"
 _SEPARATORS = ("\t", ";", ",", "|")
 _JOINT = "\x1f"
 _NEM12 = re.compile(r'\s*(?:"?100"?([,;\t])"?NEM12|200([,;\t]).*\n300[,;\t]\d{8}[,;\t])')
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[;\s]*')
 _WRAPPED = re.compile(r'="(.*)"|"(.*)"|\'(?=[-+\d])(.*)', re.DOTALL)  # ways to keep a spreadsheet off a cell
 
 
@@ -88,7 +89,7 @@ def read_rows(source: Source, column: str | None, words: Iterable[str]) -> Rows:
     if text.count("\n") > MAX_ROWS:
         raise too_large(path)
     declared = re.match(r' *"?sep=(.)"?[;,\t]* *(?=\n|$)', text[:100], re.IGNORECASE) or _NEM12.match(text[:1000])
-    lines = text.split("\n")
+    lines = _unquoted(text.split("\n"))
     del text
     if declared and declared.re is not _NEM12:
         lines[0] = ""
@@ -133,6 +134,14 @@ def _unwrap(cell: str) -> str:
 
 def _is_comment(text: str) -> bool:
     return text.lstrip().startswith(("#", "//")) and not text.startswith(("#N/A", "#REF!", "#DIV/0!", "#VALUE!"))
+
+
+def _unquoted(lines: list[str]) -> list[str]:
+    """A spreadsheet that took each line for one cell has saved it as one, in quotes."""
+    head = [_QUOTED_LINE.fullmatch(line) for line in lines[:HEAD_ROWS] if line.strip()]
+    if len(head) < 2 or not all(found and '""' in found[1] for found in head):
+        return lines
+    return [found[1].replace('""', '"') if (found := _QUOTED_LINE.fullmatch(line)) else line for line in lines]
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:

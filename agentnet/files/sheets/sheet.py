@@ -163,7 +163,7 @@ def _as_label(text: str) -> str:
 
 
 def _later_headers(rows: Sequence[Row]) -> list[int]:
-    """Where a table starts below another: words alone, after a blank line or a title, with numbers under them."""
+    """Where a table starts below another: words alone, after a break or a row of settings, over numbers."""
 
     def is_header(place: int) -> bool:
         cells, under = list(filter(None, rows[place].cells)), rows[place + 1 : place + 3]
@@ -174,7 +174,10 @@ def _later_headers(rows: Sequence[Row]) -> list[int]:
     def follows_a_break(above: Row, row: Row) -> bool:
         return row.line > above.line + 1 + above.joined.count("\n") or (above.is_title and not row.is_title)
 
-    return [place for place, pair in enumerate(pairwise(rows), 1) if follows_a_break(*pair) and is_header(place)]
+    widths = [len(row.cells) for row in rows[:5]]
+    follows_settings = len(widths) == 5 and min(widths[:2]) > widths[2] == widths[3] == widths[4]
+    starts = (n for n, pair in enumerate(pairwise(rows), 1) if follows_a_break(*pair) or (n == 2 and follows_settings))
+    return list(filter(is_header, starts))
 
 
 def _is_padded(header: list[str], rows: Sequence[Row]) -> bool:

@@ -51,7 +51,9 @@ _TIME = re.compile(
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:([T :]?)(\d\d)(\d\d)(\d\d)?(Z?))?", re.ASCII)
-_BARE_HOUR = re.compile(r"(20\d{6}|(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}) )(\d\d)", re.ASCII)
+_BARE_HOUR = re.compile(r"(20\d{8}|(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})[ T]\d\d)(Z|[+-]\d\d)?", re.ASCII)
+_YEARLESS = re.compile(r"(\d\d)/(\d\d)", re.ASCII)
+_DOT_NET = re.compile(r"/Date\((\d+)(?:[+-]\d{4})?\)/", re.ASCII)
 _DOTTED_TIME = re.compile(r"(?<= )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
 _BETWEEN = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)|(?<=[\dZ])/(?=\d{4}-)")
@@ -112,8 +114,10 @@ def stamp_of_count(text: str) -> Stamp | None:
 
 
 def _read_stamp(text: str) -> Stamp | None:
-    if _BARE_HOUR.fullmatch(text):
-        text += "00" if text.isdecimal() else ":00"
+    if dot_net := _DOT_NET.fullmatch(text):
+        return stamp_of_count(dot_net[1])
+    if (bare := _BARE_HOUR.fullmatch(text)) and (not bare[2] or "T" in text):  # 13-14 after a blank is a range
+        text = f"{bare[1]}{'00' if text.isdecimal() else ':00'}{bare[2] or ''}"
     if compact := _COMPACT.fullmatch(text):
         year, month, day, joint, hour, minute, second, zone = compact.groups()
         zone = "Z" if joint == ":" else zone  # that spelling is PVGIS's, whose times are UTC
@@ -127,6 +131,8 @@ def _read_stamp(text: str) -> Stamp | None:
             return None
     before = text[: time.start()].rstrip("T_, ").removesuffix(" at")
     day, hour, minute, zone = _read_day(before), int(time["hour"]), int(time["minute"] or 0), time["zone"]
+    if yearless := _YEARLESS.fullmatch(before):
+        day = _valid(Day(0, int(yearless[2]), int(yearless[1]), is_swappable=True))
     if time["half"]:
         hour = hour % 12 + 12 * (time["half"].lower() == "p")
     seconds = 3600 * hour + 60 * minute + round(float((time["second"] or "0").replace(",", ".")))
@@ -147,7 +153,7 @@ def _read_day(text: str) -> Day | None:
     if numeric := _NUMERIC_DATE.fullmatch(text):
         first, middle, last = int(numeric[1]), int(numeric[3]), int(numeric[4])
         if len(numeric[1]) == 4:
-            return _valid(Day(first, middle, last))
+            return _valid(Day(first, middle, last)) if first else None
         # With points, the day comes first wherever that style is used.
         return _valid(Day(_year(last), middle, first, numeric[2] != ".")) if len(numeric[4]) in (2, 4) else None
     words = re.findall(r"\d+(?:st|nd|rd|th)?|[^\W\d]+", text.casefold())
@@ -165,4 +171,4 @@ def _year(number: int) -> int:
 
 def _valid(day: Day) -> Day | None:
     month, number = sorted((day.month, day.day)) if day.is_swappable else (day.month, day.day)
-    return day if 1900 <= day.year <= 2500 and 1 <= month <= 12 and 1 <= number <= 31 else None
+    return day if (not day.year or 1900 <= day.year <= 2500) and 1 <= month <= 12 and 1 <= number <= 31 else None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from agentnet.errors import listed
+from agentnet.files.sheets.numbers import is_number
 from agentnet.files.sheets.sheet import Sheet
 from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps, stamp_of_count
 from agentnet.files.sheets.time_hints import NOT_ALWAYS_ZONES, SAYS_END, SAYS_LOCAL, words_of, zone_hints
@@ -24,7 +25,7 @@ _PERIOD_TITLE = re.compile(r"\b(period|periode|slot|interval|step|sp|time|zeit|u
 _ZONE_TITLE = re.compile(r"time ?zone|utc offset|^offset$|\btz\b|zeitzone")
 _TIME_TITLE = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|^(ts|start|end|from|to|last (changed|updated))$")
 _LOOKS_DATED = re.compile(r"\d:\d\d|\d[-/]\d+[-/]\d|\d\.\d\d?\.\d")
-_SAYS_MADE = re.compile(r"\b(publish(ed)?|issued?|created?|exported|updated|modified)\b")
+_SAYS_MADE = re.compile(r"\b(publish(ed)?|issued?|created?|exported|updated|modified|revis(ed|ion))\b")
 _SAMPLE = 30
 
 
@@ -89,6 +90,12 @@ def find_time_columns(sheet: Sheet, named: Sequence[str | int], value_column: in
     return found
 
 
+def column_of_unread_times(sheet: Sheet, value_column: int) -> int | None:
+    """In a file that is taken to have no times, a column of text whose header says that it has."""
+    survey = _Survey(sheet, [column for column in range(sheet.width) if column != value_column], are_named=False)
+    return next(iter(survey.titled(_TIME_TITLE.search, survey.mostly(lambda cell: not is_number(cell)))), None)
+
+
 def _is_zone(cell: str) -> bool:
     return cell in ZONE_HOURS and cell.lower() not in NOT_ALWAYS_ZONES
 
@@ -118,8 +125,10 @@ def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[i
     stamped = absolute or found.stamped
     if not survey.are_named and len(stamped) > 1:  # when a row was made is not what it is about
         stamped = [column for column in stamped if not _SAYS_MADE.search(survey.titles[column])] or stamped
-        moments = survey.mostly(lambda cell: ":" in cell and any(stamp.day for stamp in read_stamps(cell)), stamped)
-        if 0 < len(fixed := [c for c in moments if len(set(survey.cells[c])) == 1]) < len(moments):  # a query's range
+        dated = survey.mostly(lambda cell: any(stamp.day for stamp in read_stamps(cell)), stamped)
+        moments = survey.mostly(lambda cell: ":" in cell, dated)
+        fixed = [column for column in dated if len(set(survey.cells[column])) == 1]  # a query's range
+        if set(moments) - set(fixed):
             stamped = [column for column in stamped if column not in fixed]
     rows = TimeColumns(stamped, found.suffixes).read(sheet, sheet.rows[:_SAMPLE])
     lengths = {timed.length for timed in rows[:4]} - {None}
@@ -135,6 +144,7 @@ def _without_rivals(sheet: Sheet, found: TimeColumns, survey: _Survey) -> list[i
     local = survey.titled(SAYS_LOCAL.search, stamped)
     example = sheet.title(local[0]) if local else titles[0]
     if not (local or survey.mostly(lambda cell: ":" in cell, stamped[:1])):
-        example = f"[{titles[0]}, {titles[1]}]"
+        clocks = survey.mostly(lambda cell: not any(stamp.day for stamp in read_stamps(cell)), stamped)
+        example = f"[{titles[0]}, {sheet.title(clocks[0])}]" if clocks else titles[1]
     remedy = f"Choose, like time_column = {example}, and give its timezone unless it is the horizon's."
     raise sheet.error(None, f"has several time columns: {listed(titles)}. {remedy}")

@@ -1,14 +1,14 @@
 """What a file suggests about its times. A hint never overrules a default, but nor is it ignored."""
 
+import contextlib
 import datetime as dt
 import re
-from collections.abc import Sequence
-from itertools import takewhile
+from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo, available_timezones
 
-from agentnet.files.sheets.numbers import is_number
+from agentnet.files.sheets.file_notes import fixed_offset, notes_of
 from agentnet.files.sheets.sheet import Sheet
-from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, read_stamps
+from agentnet.files.sheets.stamps import DAY, ZONE_HOURS, Day, read_stamps
 from agentnet.files.sheets.timed_rows import TimeColumns, TimedRow
 from agentnet.files.text import folded
 
@@ -26,9 +26,10 @@ _SPELT_OUT_UTC = re.compile(r"\bUT\b|(?i:universal time|\bzulu\b|weltzeit)")
 _SPELT_OUT = re.compile(r"(?:[A-Z][a-z]+ ){2,3}Time\b")
 _LOCAL_WINTER = re.compile(r"\bLST\b|(?i:local standard time|normalzeit|(no|without) (daylight saving|dst\b))")
 _DECLARED_ZONE = re.compile(r"#? ?timezone: (\S+)")  # as a program writes it, so GMT is not Britain's clock
-_ZONE_TITLE = re.compile(r"(time ?zone|tz|utc offset)")
 _CLOCKS = {0: "Europe/London", 1: "Europe/Berlin", 2: "Europe/Helsinki", -5: "America/New_York", -6: "America/Chicago"}
 _CLOCKS |= {-7: "America/Denver", -8: "America/Los_Angeles"}
+_AMERICAN_CLOCK = re.compile(r"\b(Eastern|Central|Mountain|Pacific)(?: Prevailing)? [Tt]ime\b")
+_PREVAILING = re.compile(r"\b(?:(?:date)?time|hour|beginning|ending|start|end)\W+([ecmp])pt\b")
 
 
 def words_of(title: str) -> str:
@@ -54,7 +55,7 @@ def winter_hours(zone: dt.tzinfo, year: int) -> float:
     return min(_hours(zone, dt.datetime(year, month, 1)) for month in (1, 7))
 
 
-def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[TimedRow]) -> None:
+def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[TimedRow], zone: str | None) -> None:
     if rows[0].length:
         return
     remedy = 'Add stamp = "end", or "start" if they are not.'
@@ -63,8 +64,11 @@ def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[T
             raise sheet.error(
                 None, f"{sheet.title(column)} suggests that its times are the ends of intervals. {remedy}"
             )
-    for note in (note for note in _notes(sheet) if _NOTE_SAYS_END.search(folded(note[1]))):
-        raise sheet.error(note[0], f"this suggests that the file's times are the ends of intervals. {remedy}")
+    for line in (line for line, text in notes_of(sheet) if _NOTE_SAYS_END.search(folded(text))):
+        raise sheet.error(line, f"this suggests that the file's times are the ends of intervals. {remedy}")
+    for column in _same_moment_as_an_end(sheet, columns, rows[0], zone):
+        problem = f"its time is the moment that {sheet.title(column)} gives, so times seem to be ends."
+        raise sheet.error(rows[0].row.line, f"{problem} {remedy}")
     times = [timed.stamp.seconds or 0 for timed in rows]
     if DAY in times and all(times):
         raise sheet.error(
@@ -81,9 +85,10 @@ def require_timezone_if_hinted(
     sheet: Sheet, columns: TimeColumns, first: TimedRow, date: dt.date, assumed: str
 ) -> None:
     titles = [sheet.header[column] for column in columns.all if sheet.header]
-    sources = [(f'"{text}"', text) for text in (*titles, *map(first.row.cell, columns.stamped))]
+    written = (*titles, *map(first.row.cell, columns.stamped))
+    sources = [(f'"{text}"', _with_american_clocks(text, assumed)) for text in written]
     if not any(_offsets(text, date) for _, text in sources):
-        sources = _said_of(sheet, titles)
+        sources = _said_of(sheet, titles, assumed)
         winter = f"UTC{winter_hours(ZoneInfo(assumed), date.year):+g}"
         if not any(_offsets(text, date) for _, text in sources):
             sources = [(place, _LOCAL_WINTER.sub(winter, text)) for place, text in sources]
@@ -113,26 +118,41 @@ def _first_step(times: Sequence[int]) -> int:
     return (distinct[2] - distinct[1] + DAY // 2) % DAY - DAY // 2 if len(distinct) > 2 else 0
 
 
-def _notes(sheet: Sheet) -> list[tuple[int, str]]:
-    """The lines round the table. A row of settings under a row of their names is spelt out, as NSRDB has it."""
-    foot = takewhile(lambda row: not any(map(is_number, row.cells)), reversed(sheet.records[-20:]))
-    remarks = [row for row in foot if row.cells != sheet.header and not read_stamps(row.cell(0))]
-    notes = [(row.line, ", ".join(row.cells)) for row in (*sheet.preamble, *sheet.comments[:100], *remarks)]
-    for names, values in zip(sheet.preamble, [*sheet.preamble[1:], None], strict=False):
-        for place, name in enumerate(names.cells):
-            beside = (names.cell(place + 1), values.cell(place) if values else "")
-            hours = next((cell for cell in beside if re.fullmatch(r"[+-]?\d\d?(\.[05]0?)?", cell)), "")
-            if hours and _ZONE_TITLE.fullmatch(folded(name).rstrip(":")):
-                whole, minutes = divmod(round(60 * abs(float(hours))), 60)
-                notes.append((names.line, f"UTC{'-' if hours[0] == '-' else '+'}{whole}:{minutes:02}"))
-    return notes
+def _same_moment_as_an_end(sheet: Sheet, columns: TimeColumns, first: TimedRow, zone: str | None) -> Iterator[int]:
+    """Columns that are not in use, and that give the row's own time on another clock and call it an end."""
+    day, seconds, offset = first.stamp
+    for column, words in enumerate(map(words_of, sheet.header)):
+        ends, hints = read_stamps(first.row.cell(column)), zone_hints(words)
+        if column in columns.all or not (day and ends and ends[0].seconds is not None and SAYS_END.search(words)):
+            continue
+        theirs = {3600 * hours for hours in hints} if ends[0].offset is None else {ends[0].offset}
+        ours = {offset} if offset is not None else _seconds_east(zone, day) if zone else set()
+        if any((ends[0].seconds - a - (seconds or 0) + b) % DAY == 0 for a in theirs for b in ours):
+            yield column
 
 
-def _said_of(sheet: Sheet, titles: Sequence[str]) -> list[tuple[str, str]]:
+def _seconds_east(zone: str, day: Day) -> set[int]:
+    """Both ways, if the day and the month may be swapped."""
+    found = set()
+    for month, number in (day[1:3], day[2:0:-1])[: 1 + day.is_swappable]:
+        with contextlib.suppress(ValueError):
+            found.add(round(3600 * _hours(ZoneInfo(zone), dt.datetime(day.year, month, number, 12))))
+    return found
+
+
+def _with_american_clocks(text: str, assumed: str) -> str:
+    """With the zone that a name like EPT or Pacific Time stands for. Australia has such names of its own."""
+    found = _AMERICAN_CLOCK.search(text) or _PREVAILING.search(words_of(text))
+    if not found or assumed.startswith("Australia/"):
+        return text
+    return f"{text} {_CLOCKS[-5 - 'ecmp'.index(found[1][0].lower())]}"
+
+
+def _said_of(sheet: Sheet, titles: Sequence[str], assumed: str) -> list[tuple[str, str]]:
     """The clauses of the notes that are about these columns or, if none is, those about no other column."""
     clauses = [
-        (sheet.place(line) if line else "its note", clause)
-        for line, text in _notes(sheet)
+        (sheet.place(line) if line else "its heading", _with_american_clocks(clause, assumed))
+        for line, text in fixed_offset(sheet) or notes_of(sheet)
         for clause in re.split("[,;]", _abbreviated(_DATED_REMARK.sub("", text)))
     ]
     declared = [(place, found[1]) for place, clause in clauses if (found := _DECLARED_ZONE.fullmatch(clause))]
@@ -177,7 +197,7 @@ def _choices(text: str, hints: set[float], assumed: ZoneInfo, date: dt.date) -> 
     """People write CET for the clock's time all year, and also for winter time all year."""
     if zones := set(_zones_in(text)):
         return (
-            f' It names "{zones.pop()}".'
+            f' That is timezone = "{zones.pop()}".'
             if len(zones) == 1 and not zone_hints(words_of(_ZONE_NAME.sub("", text)))
             else ""
         )
