@@ -19,6 +19,7 @@ from agentnet.model.options import Options
 from agentnet.model.result import summarise
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.agent_machine import Role
+from agentnet.runtime.protocol.coordinator_machine import unit_terms
 from agentnet.runtime.protocol.roles import role_of
 
 _NO_SIZE = 1  # only gossip of whole strategies needs a size, which would tell of the kinds of device
@@ -37,7 +38,7 @@ class Ownership:
         timetable = file.timetable.terms() if file.timetable else {}
         return replace(
             plain,
-            public_terms=plain.public_terms | codec.digests(timetable),
+            public_terms=plain.public_terms | codec.digests(timetable) | unit_terms(file.units),
             cluster_terms=codec.digests(file.cluster_terms() | {"disclose": file.disclose.value}),
             strategy_size=plain.strategy_size if file.disclose is Disclosure.EVERYTHING else _NO_SIZE,
             create_method=self._create,

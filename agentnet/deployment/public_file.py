@@ -28,7 +28,7 @@ from agentnet.model.network.roster import Cluster, Roster
 from agentnet.model.options import Options
 from agentnet.model.problem import Setting
 from agentnet.model.result import summarise
-from agentnet.runtime.protocol.coordinator_machine import Charter
+from agentnet.runtime.protocol.coordinator_machine import Charter, unit_terms
 from agentnet.runtime.protocol.roles import shared_digests
 from agentnet.runtime.protocol.snapshot import RunInfo
 from agentnet.runtime.transport.addresses import Address
@@ -83,7 +83,7 @@ class PublicGame:
         terms = shared_digests(self.setting.terms() | (self.timetable.terms() if self.timetable else {}), self.method)
         return Charter(
             RunInfo(self.name, self.roster, options, self.setting),
-            terms,
+            terms | (unit_terms(self.setting.units) if isinstance(self.setting, MicrogridSetting) else {}),
             patience,
             self.agent_keys if is_secure else {},
             str(self.relay or ""),

@@ -8,11 +8,13 @@ import shlex
 import shutil
 import sys
 import tomllib
+from functools import partial
 
 import pytest
 
 from tests.support import cases, docs
 from tests.support.commands import free_address
+from tests.support.network import DESK
 from tests.support.owners import AGENTS, Parties
 from tests.support.standing_market import DEVICES, MISHAPS, StandingMarket
 
@@ -72,6 +74,58 @@ def test_a_microgrid_that_cannot_keep_its_limits_is_left_out_and_only_it_learns_
     assert "import_max" in market.await_miss("east/gas")["reason"]
     assert not any("import_max" in market.commands[name].stderr for name in ("coordinator", "south/store"))
     assert market.judged()
+
+
+@pytest.mark.slow
+def test_a_microgrid_that_has_failed_is_tried_again_if_too_few_are_left_without_it(shell):
+    market = StandingMarket(shell, 3 * SECONDS)
+    sound = (file := market.folder("east/gas") / "agent.toml").read_text()
+    file.write_text(sound.replace('name = "east"', 'name = "east"\nimport_max = 0.125').replace("max = 30", "max = 3"))
+    market.start("coordinator", "north/store", "north/diesel", "east/gas")
+    coordinator = market.commands["coordinator"]
+
+    def tried_twice():
+        attempts = re.split("no new schedule", coordinator.stderr)
+        return any(run.count("agents are ready") > 1 for run in attempts)
+
+    coordinator.wait_for(tried_twice, "a second attempt at one run")
+    file.write_text(sound)
+    market.await_run(["south"])
+    assert market.judged()
+
+
+def test_an_owner_that_cannot_reach_its_neighbours_is_left_out(network):
+    market = StandingMarket(network.shell, 2 * SECONDS, address=f"{DESK}:7600")
+    for name, host in {"coordinator": DESK, **dict.fromkeys(DEVICES, "alpha"), "east/gas": "beta"}.items():
+        market.start(name, through=partial(network.agentnet, host))
+    with network.filtered("beta", f"ip saddr {network.ip('alpha')} counter drop", "input"):
+        market.await_run(["east"])
+        assert "cannot reach each other" in market.commands["coordinator"].stderr
+    market.await_run()
+    assert market.judged()
+
+
+@pytest.mark.slow
+def test_a_run_that_a_stall_has_eaten_names_the_stall(shell, sabotage):
+    sabotage.plan("hold", 2, "south/store")
+    market = StandingMarket(shell, SECONDS, absent="wait")
+    market.start()
+    sabotage.await_hold(market.commands["coordinator"], 2)
+    cause = re.compile("(It was stalled|An earlier attempt failed).* waiting for south/store")
+    for name in ("coordinator", "north/store"):
+        market.commands[name].wait_for(lambda n=name: cause.search(market.status(n).get("reason", "")), "the cause")
+
+
+@pytest.mark.slow
+def test_a_command_that_is_corrected_is_called_with_no_new_run(shell):
+    market = StandingMarket(shell, SECONDS, absent="wait", command=["./absent"])
+    market.start()
+    agent, file = market.commands["north/store"], market.folder("north/store") / "agent.toml"
+    agent.wait_for(lambda: "Correct it in the file" in agent.stderr, "the command to fail")
+    market.kill("coordinator")
+    market.await_miss("north/store")
+    file.write_text(file.read_text().replace("./absent", "true"))
+    agent.wait_for(lambda: market.status("north/store").get("handed_over"), "the command to succeed")
 
 
 @pytest.mark.slow

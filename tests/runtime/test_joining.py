@@ -40,6 +40,17 @@ def test_a_mismatch_in_the_public_terms_is_refused_by_name(parties, shell):
 
 
 @pytest.mark.slow
+def test_other_units_are_refused_and_unsaid_ones_are_not(parties):
+    parties.documents["coordinator"]["units"] = {"power": "kW", "money": "EUR"}
+    parties.documents["mg1/g1"]["units"] = {"power": "MW", "money": "EUR"}
+    coordinator = parties.start("coordinator")
+    assert "disagrees with the coordinator on: the unit of power." in parties.start("mg1/g1").finish(2).stderr
+    parties.documents["mg1/g1"]["units"] = {"power": "kW"}
+    for command in [coordinator, *map(parties.start, AGENTS)]:
+        command.finish()
+
+
+@pytest.mark.slow
 def test_a_mismatch_in_a_cluster_is_named_without_its_values(parties):
     parties.documents["mg2/g1"]["microgrid"][0]["battery"][0]["capacity"] = 170.123
     commands = parties.start_all()

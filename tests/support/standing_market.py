@@ -46,11 +46,11 @@ def start_of(result):
 class StandingMarket:
     """Each party has a folder of its own. Only the operator has the prices."""
 
-    def __init__(self, shell, seconds, absent="leave-out", options=(), **own_keys):
+    def __init__(self, shell, seconds, absent="leave-out", options=(), address=None, **own_keys):
         self.shell, self.seconds, self.options, self.commands, self.seen = shell, seconds, options, {}, {}
         keys = {name: KeyPair.generate() for name in ("coordinator", *DEVICES)}
         public = {
-            "coordinator": {"address": free_address(), "public_key": keys["coordinator"].public},
+            "coordinator": {"address": address or free_address(), "public_key": keys["coordinator"].public},
             "horizon": {"slot_minutes": seconds / 60, "timezone": "UTC"},
             "timetable": {
                 "every_minutes": seconds / 60,
@@ -88,10 +88,11 @@ class StandingMarket:
         (self.folder(name) / "draft").write_text("".join(["time,value\n", *rows]))
         (self.folder(name) / "draft").replace(self.folder(name) / "data.csv")
 
-    def start(self, *names):
+    def start(self, *names, through=None):
+        launch = through or self.shell.start
         for name in names or ("coordinator", *DEVICES):
             folder, words = self.folder(name), ("agent", "agent.toml") if name in DEVICES else (name, "public.toml")
-            self.commands[name] = self.shell.start(words[0], folder / words[1], "--out", folder / "out", *self.options)
+            self.commands[name] = launch(words[0], folder / words[1], "--out", folder / "out", *self.options)
 
     def kill(self, name):
         self.commands[name].process.kill()

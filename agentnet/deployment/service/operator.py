@@ -24,6 +24,7 @@ from agentnet.views.wording import verdict
 log = logging.getLogger(__name__)
 
 _ATTEMPTS_IN_A_LEAD = 10
+_TOO_LATE = "The coordinator came too late for it."
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,11 @@ class OperatorService:
 
     def _hold(self, run: Run) -> None:
         """Attempts follow each other until one converges or the horizon starts. Each reads all files anew."""
-        logbook, barred, reason = self._logbook, set[str](), "The coordinator came too late for it."
+        logbook, barred, reason = self._logbook, set[str](), ""
         self._server.notice = f"{logbook.outcome}the run for {logbook.timetable.name(run.start)}"
         while time.time() < run.start:
             try:
-                self._attempt(run, barred)
+                self._attempt(run, barred, reason)
                 return
             except Exception as error:
                 reason, culprits = explained(error), error.microgrids if isinstance(error, _AttemptError) else set()
@@ -91,11 +92,13 @@ class OperatorService:
             else:
                 barred.clear()
                 self._serve_until(min(run.start, time.time() + logbook.timetable.lead / _ATTEMPTS_IN_A_LEAD))
-        logbook.miss(run.start, reason)
+        logbook.miss(run.start, reason or _TOO_LATE)
 
-    def _attempt(self, run: Run, barred: set[str]) -> None:
+    def _attempt(self, run: Run, barred: set[str], last_failure: str) -> None:
+        """One that runs out of time says why the last one failed, which is the likelier cause."""
         self._read(run.start)
-        left_out = self._call_the_roll(run, barred)
+        before = f"An earlier attempt failed: {last_failure}" if last_failure else ""
+        left_out = self._call_the_roll(run, barred, before)
         public, timetable = self._public.without(left_out), self._logbook.timetable
         charter = self._office.charter_of(public)
         patience = max(SILENCE, min(charter.patience, timetable.wait))
@@ -105,9 +108,12 @@ class OperatorService:
             if machine.failure:
                 raise _AttemptError(machine.failure.reason, machine.culprits)
             if not machine.outcome:
-                missing = machine.attendance.missing(time.monotonic())
-                cause = f"It was waiting for {listed(missing)}." if missing else "Raise lead_minutes."
-                raise RunError(f"It had not ended when its horizon started. {cause}")
+                stall, missing = machine.attendance.stall(now := time.monotonic()), machine.attendance.missing(now)
+                cause = (
+                    f"It was stalled: {stall}" if stall else f"It was waiting for {listed(missing)}." * bool(missing)
+                )
+                causes = " ".join(filter(None, (cause, "" if stall else before))) or "Raise lead_minutes."
+                raise RunError(f"It had not ended when its horizon started. {causes}")
             result = cast(Result, public.result(machine.outcome, charter.info.options))
             if not result.converged:
                 raise RunError(verdict(result))
@@ -117,7 +123,7 @@ class OperatorService:
             raise
         self._server.end(None)
 
-    def _call_the_roll(self, run: Run, barred: set[str]) -> tuple[str, ...]:
+    def _call_the_roll(self, run: Run, barred: set[str], before: str) -> tuple[str, ...]:
         """The microgrids that the run goes without."""
         server, timetable = self._server, self._logbook.timetable
         server.call_the_roll(self._charter, run.start, self._public.announced)
@@ -129,13 +135,20 @@ class OperatorService:
 
         def can_begin() -> bool:
             gone = missing()
-            return gone == barred or (timetable.leaves_out and time.time() > deadline and self._are_enough(gone))
+            return gone == barred or (timetable.leaves_out and self._are_enough(gone))
 
+        self._serve_until(min(run.start, deadline), lambda: missing() == barred)
+        if not can_begin():  # those that have failed are needed after all, and may have been mended
+            barred.clear()
         self._serve_until(run.start, can_begin)
         if time.time() >= run.start:
-            remedy = "Too few microgrids were left for fewest_microgrids." if timetable.leaves_out else ""
-            absent = f"Not ready: {listed(server.absent())}. Each one's own output says why." if server.absent() else ""
-            raise RunError(f"{absent} {remedy}".strip() or "The coordinator came too late for it.")
+            absent = server.absent()
+            words = (
+                f"Not ready: {listed(absent)}. Each that is running says why in its own output." * bool(absent),
+                "Too few microgrids were left for fewest_microgrids." * (timetable.leaves_out and not can_begin()),
+                before,
+            )
+            raise RunError(" ".join(filter(None, words)) or _TOO_LATE)
         return tuple(cluster.name for cluster in self._public.roster.clusters if cluster.name in missing())
 
     def _are_enough(self, left_out: set[str]) -> bool:

@@ -1,5 +1,6 @@
 """An owner's side: answer each call with freshly read files, play, and publish what the coordinator confirms."""
 
+import contextlib
 import dataclasses
 import itertools
 import logging
@@ -10,7 +11,7 @@ from typing import NamedTuple, cast
 
 from msgspec.structs import replace
 
-from agentnet.deployment.agent_file import AgentFile, Heading, Occasion, load_agent_file
+from agentnet.deployment.agent_file import AgentFile, Heading, Occasion, load_agent_file, load_heading
 from agentnet.deployment.handing_over import CommandCall
 from agentnet.deployment.ownership import Ownership
 from agentnet.deployment.service.logbook import Logbook, explained
@@ -151,6 +152,7 @@ class OwnerService:
             self._held, self._command_due = None, 0.0
             if self._command_call:  # it is still busy with a schedule that is out of date
                 self._command_call[0].stop()
+                self._command_call = None
             if self._setup.state_folder:
                 FolderStore(Path(self._setup.state_folder)).keep_only([])
 
@@ -170,4 +172,6 @@ class OwnerService:
         ):
             assert logbook.latest and logbook.schedule_file
             self._command_due = time.monotonic() + min(_RETRY_SECONDS, logbook.timetable.every / 3)
+            with contextlib.suppress(InputError):  # it may have been corrected since the run
+                self._command = load_heading(self._path).command or self._command
             self._command_call = CommandCall(self._command, self._path.parent, logbook.schedule_file), logbook.latest

@@ -4,7 +4,7 @@ from agentnet.runtime.protocol.messages import Call
 
 _NOT_CALLED = "No call came for it: the coordinator had made it already, or could not open it."
 _NO_RESULT = "It was called, but had no result when its horizon started. The coordinator's output says why."
-_LEFT_OUT = "Its microgrid was left out, since not all of its agents were ready in time."
+_LEFT_OUT = "Its microgrid was left out, since one of its agents was not ready in time, failed or was cut off."
 
 
 class Reasons:

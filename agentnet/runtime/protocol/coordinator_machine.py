@@ -10,9 +10,11 @@ from msgspec.structs import replace
 
 from agentnet.errors import listed
 from agentnet.model.ledger import Ending, Outcome, Totals, tally
+from agentnet.model.microgrid.units import Units
 from agentnet.model.network.roster import Roster
 from agentnet.runtime.protocol import codec
 from agentnet.runtime.protocol.attendance import Admission, Attendance
+from agentnet.runtime.protocol.diagnosis import cut_off
 from agentnet.runtime.protocol.messages import (
     BEGINNING,
     Dismiss,
@@ -29,6 +31,8 @@ from agentnet.runtime.protocol.messages import (
 from agentnet.runtime.protocol.snapshot import RunInfo
 
 log = logging.getLogger(__name__)
+
+_POWER_TERM, _MONEY_TERM = "the unit of power", "the unit of money"
 
 
 class Charter(Struct, frozen=True):
@@ -53,12 +57,20 @@ class Charter(Struct, frozen=True):
 def objection(expected_terms: Mapping[str, dict[str, str]], name: str, terms: dict[str, str]) -> str | None:
     if name not in expected_terms:
         return f"{name[:130]!r} is not in this game. Check the agent's name against the public file."
-    if different := codec.differences(expected_terms[name], terms):
+    unsaid = {_POWER_TERM, _MONEY_TERM} - (expected_terms[name].keys() & terms.keys())
+    if different := [term for term in codec.differences(expected_terms[name], terms) if term not in unsaid]:
         return (
             f"{name} disagrees with the coordinator on: {listed(different)}. "
             "Get the public file anew, and copy from it any values that the agent's file repeats."
         )
     return None
+
+
+def unit_terms(units: Units) -> dict[str, str]:
+    """Either side may leave its units unsaid."""
+    return codec.digests(
+        {term: unit for term, unit in ((_POWER_TERM, units.power), (_MONEY_TERM, units.money)) if unit}
+    )
 
 
 def membership_term(members: Iterable[str]) -> dict[str, str]:
@@ -103,7 +115,9 @@ class CoordinatorMachine:
 
     def tick(self, now: float) -> None:
         if not self.failure and not self.outcome and (reason := self.attendance.overdue(now, self._charter.patience)):
-            self.failure, self.culprits = Failure(reason), self.attendance.missing(now)
+            statuses = {name: member.status for name, member in self.attendance.members.items()}
+            neighbours = {name: seat.neighbours for name, seat in self._seats.items()}
+            self.failure, self.culprits = Failure(reason), self.attendance.missing(now) or cut_off(statuses, neighbours)
 
     def dismiss(self, farewell: Dismiss) -> dict[str, Order]:
         """End the run. Only once the result is safe may the agents be told that it is."""
