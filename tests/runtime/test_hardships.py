@@ -121,10 +121,10 @@ def test_a_report_above_64_megabytes_arrives(shell):
     (shell.folder / "wide.py").write_text("def gradient(x, own):\n    return x - 1\n")
     cluster = {"name": "all", "dimension": 50_000, "agent": [{"name": "one", "gradient": "wide:gradient"}]}
     path = cases.write(shell.folder, {"cluster": [cluster]})
-    shell.run("run", path, "--reference", "--step", 0.0005, "--max-rounds", 900, "--out", "out", status=3)
+    shell.run("run", path, "--reference", "--step", 0.0005, "--max-rounds", 1800, "--out", "out", status=3)
     errors = [row["reference_error"] for row in shell.result()["convergence"]]
-    assert len(errors) * 2 * 50_000 * 8 > 64 * 2**20  # its strategy and its estimate
-    assert errors[-1] == pytest.approx(0.9995**900, rel=0.02)
+    assert len(errors) * 50_000 * 8 > 64 * 2**20
+    assert errors[-1] == pytest.approx(0.9995**1800, rel=0.02)
 
 
 @pytest.mark.slow

@@ -29,7 +29,7 @@ def broken_links(statuses: Mapping[str, Status], relay: str) -> str:
     if relay:
         finding += f" The relay at {relay} does not join them either."
         if len(common := set(pairs[0]).intersection(*pairs)) == 1:
-            return f"{finding} All that fail end on {common.pop()}. Check that the relay runs, and its way there."
+            return f"{finding} All that fail end on {common.pop()}. Check that it can reach the relay."
         return f"{finding} Check that it runs, and can be reached."
     involved = dict.fromkeys(name for pair in pairs for name in pair)
     hidden = [name for name in involved if _is_loopback(hosts[name])]
