@@ -24,6 +24,7 @@ from agentnet.model.options import Options
 
 _STATIONARITY_SAFETY = 10.0
 _UNREST_SAFETY = 3.0
+_MOMENTUM_SAFETY = 3.0  # where momentum was needed, the rounds without it gain next to nothing
 _OVERFLOW = 1e100  # of a squared length, which must itself still fit in a message
 _SUMS = 7
 _OPENING_WINDOWS = 3
@@ -266,7 +267,8 @@ class TrackingRounds(Gossip):
             progress.ending = Ending.DIVERGED
         elif error <= self._options.tolerance and step_since <= 1.1 * step:  # a longer step may have undone it since
             if self._may_drop_momentum and not self._is_general:  # prices are read off a projection without it
-                state.momentum.give_up(self._window)
+                if error <= self._options.tolerance / _MOMENTUM_SAFETY:
+                    state.momentum.give_up(self._window)
             elif self._is_general or not state.momentum.settling:
                 progress.ending = Ending.CONVERGED
         sample, is_first = Sample(measured_at, residual, error, step, *state.spreads or ()), self._seat.is_first
