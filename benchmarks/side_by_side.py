@@ -28,12 +28,16 @@ def slots(bench):
 
 
 def agents(bench):
-    """`scale-500` three times over, at a third of its slope."""
+    """`scale-500` three times over, at a third of its slope. Price consensus would take too long on a few cores."""
     document = cases.case("scale-500")
     grids = [{**copy.deepcopy(grid), "name": f"{grid['name']}-{n}"} for n in range(3) for grid in document["microgrid"]]
     market = document["market"] | {"slope": document["market"]["slope"] / 3}
-    yield HEADER
-    yield _row(bench, "scale-500 × 3", {**document, "market": market, "microgrid": grids})
+    path = cases.write(bench.folder, {**document, "market": market, "microgrid": grids})
+    yield "status", "iterations", "newton, s", "floor, s", "ratio", "PSS, MB"
+    run = measure.command("run", path, "--patience", 600, during=measure.peak_megabytes)
+    seconds, floor = run.result["round_seconds"], measure.floor(measure.round_scripts(path, NEWTON), 4) * run.rounds
+    timing = f"{seconds:.1f}", f"{floor:.1f}", f"{seconds / floor:.1f}"
+    yield run.result["status"], run.rounds, *timing, f"{run.observed:.1f}"
 
 
 def delay(bench):

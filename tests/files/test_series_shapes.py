@@ -147,6 +147,10 @@ SHAPES = {
         KW,
     ),
     "a range of days": (table("from,until,time,kW", lambda t, v: f"2025-07-02,2025-07-05,{t},{v}"), KW),
+    "a range that ends at midnight": (
+        table("time,query end,kW", lambda t, v: f"{t:%FT%R}+02:00,2025-07-05T00:00+02:00,{v}"),
+        KW,
+    ),
     "settings right above": ("meter,unit,step\n3001,kW,60\n" + TIDY, {}),
     "dates with no year": (table("time,kW", lambda t, v: f" {t:%m/%d  %T},{v}"), {}),
     "an hour and its offset": (table("time,kW", lambda t, v: f"{t - 9 * HOUR:%FT%H}-07,{v}"), {}),

@@ -15,6 +15,7 @@ from agentnet.errors import InputError, RunError, listed
 from agentnet.model.microgrid.result import Result
 from agentnet.model.microgrid.timetable import Run
 from agentnet.runtime.coordinator import FAREWELL_SECONDS
+from agentnet.runtime.protocol.attendance import Attendance
 from agentnet.runtime.protocol.coordinator_machine import Charter
 from agentnet.runtime.protocol.messages import SILENCE, Failure
 from agentnet.runtime.reception import Reception
@@ -41,6 +42,14 @@ class _AttemptError(RunError):
     def __init__(self, reason: str, culprits: Collection[str] = ()) -> None:
         super().__init__(reason)
         self.microgrids = {agent.partition("/")[0] for agent in culprits}
+
+
+def _why_not(attendance: Attendance, before: str) -> str:
+    if stall := attendance.stall(now := time.monotonic()):
+        return f"It was stalled: {stall}"
+    if missing := attendance.missing(now):
+        return f"It was waiting for {listed(missing)}. {before}".rstrip()
+    return before or "Raise lead_minutes."
 
 
 class OperatorService:
@@ -108,12 +117,7 @@ class OperatorService:
             if machine.failure:
                 raise _AttemptError(machine.failure.reason, machine.culprits)
             if not machine.outcome:
-                stall, missing = machine.attendance.stall(now := time.monotonic()), machine.attendance.missing(now)
-                cause = (
-                    f"It was stalled: {stall}" if stall else f"It was waiting for {listed(missing)}." * bool(missing)
-                )
-                causes = " ".join(filter(None, (cause, "" if stall else before))) or "Raise lead_minutes."
-                raise RunError(f"It had not ended when its horizon started. {causes}")
+                raise RunError(f"It had not ended when its horizon started. {_why_not(machine.attendance, before)}")
             result = cast(Result, public.result(machine.outcome, charter.info.options))
             if not result.converged:
                 raise RunError(verdict(result))

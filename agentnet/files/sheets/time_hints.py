@@ -66,7 +66,7 @@ def require_stamp_if_hinted(sheet: Sheet, columns: TimeColumns, rows: Sequence[T
             )
     for line in (line for line, text in notes_of(sheet) if _NOTE_SAYS_END.search(folded(text))):
         raise sheet.error(line, f"this suggests that the file's times are the ends of intervals. {remedy}")
-    for column in _same_moment_as_an_end(sheet, columns, rows[0], zone):
+    for column in _ends_at_the_same_moment(sheet, columns, rows, zone):
         problem = f"its time is the moment that {sheet.title(column)} gives, so times seem to be ends."
         raise sheet.error(rows[0].row.line, f"{problem} {remedy}")
     times = [timed.stamp.seconds or 0 for timed in rows]
@@ -118,16 +118,25 @@ def _first_step(times: Sequence[int]) -> int:
     return (distinct[2] - distinct[1] + DAY // 2) % DAY - DAY // 2 if len(distinct) > 2 else 0
 
 
-def _same_moment_as_an_end(sheet: Sheet, columns: TimeColumns, first: TimedRow, zone: str | None) -> Iterator[int]:
-    """Columns that are not in use, and that give the row's own time on another clock and call it an end."""
-    day, seconds, offset = first.stamp
-    for column, words in enumerate(map(words_of, sheet.header)):
-        ends, hints = read_stamps(first.row.cell(column)), zone_hints(words)
-        if column in columns.all or not (day and ends and ends[0].seconds is not None and SAYS_END.search(words)):
-            continue
-        theirs = {3600 * hours for hours in hints} if ends[0].offset is None else {ends[0].offset}
+def _ends_at_the_same_moment(
+    sheet: Sheet, columns: TimeColumns, rows: Sequence[TimedRow], zone: str | None
+) -> Iterator[int]:
+    """Columns that are not in use, and that give the rows' own times on another clock and call them ends."""
+
+    def is_same(timed: TimedRow, column: int) -> bool:
+        (day, seconds, offset), ends = timed.stamp, read_stamps(timed.row.cell(column))
+        if not day or seconds is None or not ends or ends[0].seconds is None:
+            return False
+        named = {3600 * hours for hours in zone_hints(words_of(sheet.header[column]))}
+        theirs = named if ends[0].offset is None else {ends[0].offset}
         ours = {offset} if offset is not None else _seconds_east(zone, day) if zone else set()
-        if any((ends[0].seconds - a - (seconds or 0) + b) % DAY == 0 for a in theirs for b in ours):
+        return any((ends[0].seconds - east - seconds + own) % DAY == 0 for east in theirs for own in ours)
+
+    # At one time of day alone, it may be the end of a query's range, or of a whole day.
+    later = next((timed for timed in rows if timed.stamp.seconds != rows[0].stamp.seconds), None)
+    for column, title in enumerate(sheet.header):
+        is_end = column not in columns.all and SAYS_END.search(words_of(title))
+        if is_end and later and is_same(rows[0], column) and is_same(later, column):
             yield column
 
 
