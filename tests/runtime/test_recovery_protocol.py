@@ -18,6 +18,10 @@ def test_a_few_more_do(method, count):
     assert any(max(simulation.restored) > 0 for simulation in simulations)
 
 
+def test_gradient_tracking_keeps_no_trace_of_a_rollback_in_its_last_rounds():
+    assert max(survive(93, "gradient-tracking").restored) > 150
+
+
 def test_secrets_that_outlived_a_rollback_would_be_noticed(monkeypatch):
     def lasting_secrets(exchange):
         return {name: repr(sorted((exchange._name, name))).encode() for name in exchange._own_halves}

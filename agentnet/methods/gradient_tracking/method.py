@@ -157,6 +157,8 @@ class TrackingRounds(Gossip):
         if len(state.figures) < len(CensusFigures._fields):  # a checkpoint from before there were spans
             state.figures = np.insert(state.figures, CensusFigures._fields.index("span_travel"), 0.0)
         self.state = state
+        if state.progress.round:  # a projection leans towards its last answer, which may be far from here
+            self._player.project(state.estimate[self._own] - state.step.value * state.tracker)
 
     def message(self) -> tuple[Vector, Vector]:
         return np.concatenate((self.state.estimate, self.state.figures)), self.state.tracker
