@@ -18,7 +18,7 @@ from agentnet.files.run_folder import RunFolder
 from agentnet.files.scenario_file import load_scenario
 from agentnet.files.values import Provenance
 from agentnet.methods.base import Method
-from agentnet.methods.central.checks import require_solvable
+from agentnet.methods.checks import require_solvable
 from agentnet.methods.table import METHODS, choose_method, create_method, entry_of, is_own_algorithm, solve_centrally
 from agentnet.model.any_result import AnyResult, with_iterates
 from agentnet.model.arrays import Vector

@@ -12,6 +12,7 @@ import json
 import os
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -54,13 +55,20 @@ def exchange(node, script, rounds, folder):
         time.sleep(0.5)
 
 
+def leave_with_parent(lifeline):
+    os.read(lifeline, 1)
+    os._exit(1)
+
+
 def main():
     plan = json.load(sys.stdin)
     with tempfile.TemporaryDirectory() as folder:
-        children = []
+        children, (lifeline, parents_end) = [], os.pipe()
         for node, script in enumerate(plan["scripts"]):
             if (pid := os.fork()) == 0:
                 try:
+                    os.close(parents_end)
+                    threading.Thread(target=leave_with_parent, args=[lifeline], daemon=True).start()
                     exchange(node, script, plan["rounds"], folder)
                 finally:
                     os._exit(0)

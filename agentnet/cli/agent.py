@@ -102,7 +102,7 @@ def _play_once(file: Path, set_up: "Callable[[], AgentSetup]", out: Path | None,
     from agentnet.deployment.handing_over import CommandCall
     from agentnet.deployment.ownership import Ownership
     from agentnet.files.run_folder import RunFolder
-    from agentnet.methods.central.checks import require_solvable
+    from agentnet.methods.checks import require_solvable
     from agentnet.methods.table import entry_of
     from agentnet.model.disclosure import Disclosure
     from agentnet.runtime.agent import Agent

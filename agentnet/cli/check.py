@@ -27,7 +27,7 @@ def check(source: str, as_json: bool) -> None:
 def _scenario(source: str, as_json: bool) -> dict[str, Any] | None:
     from agentnet.files.documents import problem_document
     from agentnet.files.values import Provenance
-    from agentnet.methods.central.checks import try_user_code
+    from agentnet.methods.checks import try_user_code
     from agentnet.study import load_checked
     from agentnet.views.description import print_description
 
@@ -43,7 +43,7 @@ def _scenario(source: str, as_json: bool) -> dict[str, Any] | None:
 def _agent(source: str, as_json: bool) -> dict[str, Any] | None:
     from agentnet.deployment.agent_file import load_agent_file
     from agentnet.files.values import Provenance
-    from agentnet.methods.central.checks import require_solvable
+    from agentnet.methods.checks import require_solvable
     from agentnet.views.description import print_part
 
     provenance: list[Provenance] = []

@@ -7,7 +7,7 @@ from functools import partial
 import msgspec
 
 from agentnet.deployment.agent_file import AgentFile
-from agentnet.methods.central.checks import require_solvable
+from agentnet.methods.checks import require_solvable
 from agentnet.methods.settlement.owner import Instructions, Owner, owner_of
 from agentnet.methods.table import create_method
 from agentnet.model.any_result import AnyResult

@@ -5,7 +5,7 @@ from typing import cast
 
 from agentnet.errors import InputError
 from agentnet.files.windows import Span
-from agentnet.methods.central.checks import require_solvable
+from agentnet.methods.checks import require_solvable
 from agentnet.model.any_result import AnyResult
 from agentnet.model.microgrid.result import Result
 from agentnet.model.microgrid.scenario import Scenario

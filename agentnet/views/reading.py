@@ -43,6 +43,7 @@ class Reading(Struct, frozen=True):
     failure: str | None
     notice: str = ""
     stall: str = ""
+    last_failure: str = ""
 
     @property
     def headline(self) -> str:
@@ -80,6 +81,8 @@ class Reading(Struct, frozen=True):
         if waits := [f"{agent} for {listed(others, 2)}" for agent, others in self.waiting.items()]:
             more = f"; {len(waits) - 2} more" if len(waits) > 2 else ""
             lines.append(f"waiting: {'; '.join(waits[:2])}{more}")
+        if self.last_failure:
+            lines.append(f"last run: {self.last_failure}")
         return [f"failed: {self.failure}", *lines] if self.failure else lines
 
 
@@ -128,6 +131,7 @@ class Reader:
             failure=snapshot.failure,
             notice=snapshot.notice,
             stall=snapshot.stall,
+            last_failure=snapshot.last_failure,
         )
 
     def _rate(self, snapshot: Snapshot) -> float:

@@ -1,6 +1,7 @@
 """A market that stays up, in real processes and by the real clock."""
 
 import csv
+import datetime as dt
 import io
 import json
 import re
@@ -55,8 +56,12 @@ def test_a_market_that_waits_makes_no_run_without_all_and_says_for_whom(shell):
     assert missed["schedule"] is None
     assert "east/gas" in missed["reason"]
     assert not market.results("coordinator")
+    monitor = shell.start("monitor", market.folder("coordinator") / "out")
+    monitor.wait_for(lambda: re.search("last run: Not ready: .*east/gas", monitor.stdout), "the reason")
     market.start("east/gas")
     market.await_run()
+    told = monitor.wait_for(lambda: re.search("the last run converged.*\n", monitor.stdout), "the good news")
+    assert "last run: " not in told[0]
     assert market.judged()
     for command in market.commands.values():
         command.process.terminate()
@@ -123,9 +128,21 @@ def test_a_command_that_is_corrected_is_called_with_no_new_run(shell):
     agent, file = market.commands["north/store"], market.folder("north/store") / "agent.toml"
     agent.wait_for(lambda: "Correct it in the file" in agent.stderr, "the command to fail")
     market.kill("coordinator")
-    market.await_miss("north/store")
+    assert '"./absent" cannot be started' in market.await_miss("north/store")["command_failure"]
     file.write_text(file.read_text().replace("./absent", "true"))
     agent.wait_for(lambda: market.status("north/store").get("handed_over"), "the command to succeed")
+    assert market.status("north/store")["command_failure"] == ""
+
+
+@pytest.mark.slow
+def test_a_newer_schedule_ends_a_command_that_hangs_and_that_is_no_failure(shell):
+    hang_once = "import os, signal; os.path.exists('called') or (open('called', 'w').close(), signal.pause())"
+    market = StandingMarket(shell, SECONDS, command=[sys.executable, "-c", hang_once])
+    market.start()
+    agent = market.commands["north/store"]
+    taken = agent.wait_for(lambda: market.status("north/store").get("handed_over"), "the command to succeed")
+    assert dt.datetime.fromisoformat(taken).timestamp() > min(market.results("north/store"))
+    assert "The command" not in agent.stderr
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from agentnet.errors import InputError
-from agentnet.methods.central.checks import require_solvable
+from agentnet.methods.checks import require_solvable
 from tests.support import cases, random_games
 
 UNIT = {"name": "gas", "a": 0, "b": 1, "max": 100}

@@ -55,7 +55,11 @@ class Logbook:
         return not self.latest or self._status.get("handed_over") == self._stamp(start_of(self.latest))
 
     def note_handed_over(self, result: Result) -> None:
-        self._write(handed_over=self._stamp(start_of(result)))
+        self._write(handed_over=self._stamp(start_of(result)), command_failure="")
+
+    def note_command_failure(self, failure: str) -> None:
+        log.warning("%s It will be called again.", failure)
+        self._write(command_failure=failure)
 
     def say(self, trouble: str) -> None:
         """Once, however often it is met in a row. Its figures may change."""

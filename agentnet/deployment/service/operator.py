@@ -91,6 +91,7 @@ class OperatorService:
         while time.time() < run.start:
             try:
                 self._attempt(run, barred, reason)
+                self._server.last_failure = ""
                 return
             except Exception as error:
                 reason, culprits = explained(error), error.microgrids if isinstance(error, _AttemptError) else set()
@@ -101,7 +102,8 @@ class OperatorService:
             else:
                 barred.clear()
                 self._serve_until(min(run.start, time.time() + logbook.timetable.lead / _ATTEMPTS_IN_A_LEAD))
-        logbook.miss(run.start, reason or _TOO_LATE)
+        self._server.last_failure = reason or _TOO_LATE
+        logbook.miss(run.start, self._server.last_failure)
 
     def _attempt(self, run: Run, barred: set[str], last_failure: str) -> None:
         """One that runs out of time says why the last one failed, which is the likelier cause."""

@@ -162,7 +162,7 @@ class OwnerService:
         if self._command_call and self._command_call[0].is_over:
             (ended, result), self._command_call = self._command_call, None
             if ended.failure:
-                log.warning("%s It will be called again.", ended.failure)
+                logbook.note_command_failure(ended.failure)
             else:
                 logbook.note_handed_over(result)
         if (

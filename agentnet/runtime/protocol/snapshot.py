@@ -32,8 +32,8 @@ class AgentView(Struct, frozen=True, array_like=True):
 class Snapshot(Struct, frozen=True):
     """`agents` and `clusters` are in the roster's order. A cluster's series are empty until all its agents run.
 
-    `stall` says what holds the run up. A standing coordinator always has a `notice`, and changes the
-    `serial` whenever the info changes.
+    `stall` says what holds the run up. A standing coordinator always has a `notice`, changes the `serial`
+    whenever the info changes, and says in `last_failure` why the run before has no result.
     """
 
     round: int
@@ -48,6 +48,7 @@ class Snapshot(Struct, frozen=True):
     notice: str = ""
     serial: int = 0
     stall: str = ""
+    last_failure: str = ""
 
     @property
     def is_final(self) -> bool:

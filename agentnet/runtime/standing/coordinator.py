@@ -22,10 +22,10 @@ _HAS_TIMETABLE = Failure(
 
 
 class StandingCoordinator:
-    """`counted` is the last attempt whose result stands. `notice` is what monitors are told."""
+    """`counted` is the last attempt whose result stands. Monitors are told `notice` and `last_failure`."""
 
     def __init__(self, reception: Reception, charter: Charter, counted: int) -> None:
-        self._reception, self._counted, self.notice = reception, counted, ""
+        self._reception, self._counted, self.notice, self.last_failure = reception, counted, "", ""
         self._sitting: Sitting | None = None
         self._attempt = 0
         self.stand_by(charter)
@@ -68,7 +68,11 @@ class StandingCoordinator:
 
     def _show(self, charter: Charter, take_snapshot: Callable[[], Snapshot]) -> None:
         serial = _fresh_number()
-        self._telemetry = Telemetry(charter.info, lambda: replace(take_snapshot(), notice=self.notice, serial=serial))
+
+        def annotated() -> Snapshot:
+            return replace(take_snapshot(), notice=self.notice, last_failure=self.last_failure, serial=serial)
+
+        self._telemetry = Telemetry(charter.info, annotated)
 
     def _answer(self, route: bytes, request: Request) -> None:
         if isinstance(request, Watch):
