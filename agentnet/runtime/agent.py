@@ -55,10 +55,10 @@ class Agent:
         record = Path(setup.record) if setup.record else None
         self._dispatch, wiring = Dispatch(), (self._context, self._report, record)
         self._links: PeerLinks | Mesh
-        if setup.coordinator.address.startswith("tcp://"):
-            self._links = Mesh(*wiring, role.name, setup.coordinator, setup.listening)
-        else:
+        if setup.coordinator.is_local:
             self._links = PeerLinks(*wiring, setup.listening.bind or "")
+        else:
+            self._links = Mesh(*wiring, role.name, setup.coordinator, setup.listening)
         self._troubles_told: set[str] = set()
         store = FolderStore(Path(setup.state_folder)) if setup.state_folder else None
         self._machine = AgentMachine(role, self._links, store, time.monotonic, random.SystemRandom())
@@ -150,7 +150,8 @@ class Agent:
             raise RunError(uplink.trouble())
         if not self.was_answered and (limit := self._setup.first_patience) and now - uplink.heard_at > limit:
             raise RunError(uplink.trouble())
-        self._tell_troubles(now)
+        if not uplink.contact.is_local:  # in a local run, the launcher speaks for all
+            self._tell_troubles(now)
         # While it can be heard, the coordinator keeps the deadlines: it alone knows who is to blame.
         if now - max(uplink.heard_at, machine.moved_at) > self._setup.patience + SILENCE:
             waiting = f" It was also waiting for {listed(list(machine.waiting_for))}." if machine.waiting_for else ""

@@ -171,3 +171,22 @@ def test_a_remote_monitor_does_not_miss_a_short_run(shell):
     coordinator.wait_for((shell.folder / "out/result.json").exists, "the result")
     psutil.Process(monitor.process.pid).resume()
     assert json.loads(monitor.finish().stdout.splitlines()[-1])["status"] == "converged"
+
+
+@pytest.mark.slow
+def test_silence_on_one_machine_is_not_laid_to_the_network(shell, sabotage):
+    sabotage.plan("hold", 2)
+    run = shell.start("run", cases.write(shell.folder, cases.case("small")), "--out", "out")
+    sabotage.await_hold(run, 2)
+    pids = run.wait_for(shell.pids, "the processes' ids")
+    for name, words in (("mg2/b2", "no word from"), ("coordinator", "has not answered")):
+        line, process = re.compile(f"{words}.*this machine is overloaded"), psutil.Process(pids[name])
+        process.suspend()
+        try:
+            run.wait_for(lambda line=line: line.search(run.stderr), f"the silence of {name} to be named")
+        finally:
+            process.resume()
+    sabotage.cancel("hold")
+    assert not re.search("firewall|network", run.finish().stderr)
+    assert "goes on trying" not in (shell.folder / "out/events.log").read_text()
+    cases.assert_solves(shell.result(), "small")

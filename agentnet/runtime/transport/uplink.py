@@ -27,6 +27,10 @@ class Contact(Struct, frozen=True):
     coordinator_key: str | None = None
     own_keys: KeyPair | None = None
 
+    @property
+    def is_local(self) -> bool:
+        return not self.address.startswith("tcp://")
+
 
 class Uplink:
     def __init__(self, context: Context, contact: Contact) -> None:
@@ -84,7 +88,9 @@ class Uplink:
                 "or only one side has --insecure."
             )
         remedy = "Check that it runs, the address, and any firewall."
-        if not self._endpoint:
+        if self.contact.is_local:
+            remedy = "It has stopped, or this machine is overloaded."
+        elif not self._endpoint:
             remedy = (
                 f'The name "{Address.parse(address).host}" is not known on this host. Correct it, or give an address.'
             )
@@ -117,7 +123,7 @@ class Uplink:
         self.socket = new_socket(self._context, zmq.DEALER, endpoint or "")
         if contact.own_keys and contact.coordinator_key:
             secure_client(self.socket, contact.own_keys, contact.coordinator_key)
-        self._events = self.socket.get_monitor_socket(_EVENTS) if contact.address.startswith("tcp") else None
+        self._events = None if contact.is_local else self.socket.get_monitor_socket(_EVENTS)
         if endpoint:
             self.socket.connect(endpoint)
         self._attempts, self._dialled_at = self._attempts + 1, time.monotonic()
