@@ -26,3 +26,7 @@ def test_no_one_is_blamed_in_mid_run_when_not_every_link_is_waited_on():
 def test_the_one_agent_that_a_relay_does_not_join_is_named():
     assert "All that fail end on b." in broken_links(statuses("b"), "desk:7599")
     assert "All that fail" not in broken_links(statuses("abcd"), "desk:7599")
+
+
+def test_a_run_on_one_machine_has_no_firewall_to_blame():
+    assert broken_links(statuses("b"), "").endswith("or this machine is overloaded.")

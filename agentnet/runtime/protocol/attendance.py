@@ -107,9 +107,10 @@ class Attendance:
         healths = {name: self.health(name, now) for name in self.agents}
         if lost := [name for name, health in healths.items() if health is Health.LOST]:
             hosts = list(dict.fromkeys(filter(None, (host_of(self.members[name].status) for name in lost))))
-            if not hosts:
+            if not (hosts or self._relay):
                 return f"no word from {listed(lost, 4)}. A process has stopped, or this machine is overloaded."
-            return f"no word from {listed(lost, 4)} on {listed(hosts, 3)}. A process or the network there is down."
+            where = f" on {listed(hosts, 3)}" if hosts else ""
+            return f"no word from {listed(lost, 4)}{where}. A process or the network there is down."
         # One that is busy answers no neighbour either, so only links between two that have just spoken are to blame.
         fresh = {name: member.status for name, member in self.members.items() if _has_just_spoken(member, now)}
         if diagnosis := broken_links(fresh, self._relay):

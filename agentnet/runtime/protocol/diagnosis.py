@@ -24,7 +24,7 @@ def broken_links(statuses: Mapping[str, Status], relay: str) -> str:
         return f"{name} ({''.join(statuses[name].addresses[:1]).removeprefix('tcp://')})"
 
     one, other = pairs[0]
-    if not any(hosts.values()):
+    if not (relay or any(hosts.values())):
         return f"{one} and {other} do not answer each other. A process has stopped, or this machine is overloaded."
     more = f", nor {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
     finding = f"{shown(one)} and {shown(other)} cannot reach each other{more}."
