@@ -22,7 +22,8 @@ def errors_of_all(parties):
     errors = {name: command.finish(2).stderr for name, command in commands.items()}
     assert not list(parties.shell.folder.glob("*.state"))
     assert not (parties.shell.folder / "out").exists()
-    return errors
+    # Whoever is slow to start is named while the coordinator waits, which says nothing of fault.
+    return {name: re.sub(".* have joined.*", "", text) for name, text in errors.items()}
 
 
 def test_one_microgrids_limits(shell):
@@ -53,7 +54,6 @@ def test_one_devices_own_limits(shell):
     for name, errors in errors_of_all(parties).items():
         assert "infeasible" in errors
         assert "slot 24" in errors
-        errors = re.sub(".* have joined.*", "", errors)
         assert ('battery "b1"' in errors) == ("mg2" in errors) == (name in CULPRITS)
 
 
