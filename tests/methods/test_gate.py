@@ -8,7 +8,10 @@ import pytest
 from agentnet import study
 from agentnet.methods.central import potential
 from agentnet.methods.settlement.device import Answer
+from agentnet.methods.settlement.evidence import TIE, Scales, examine
 from agentnet.model.options import Options
+from agentnet.model.polyhedron import Polyhedron
+from agentnet.model.programme import Programme
 from agentnet.views.wording import verdict
 from tests.support import cases
 
@@ -53,6 +56,15 @@ def test_a_home_is_judged_at_its_own_scale(monkeypatch, costs, changes, words):
 
 def test_another_point_of_a_tie_passes(monkeypatch):
     assert claimed(monkeypatch, home_beside_plant(1, 1), {"home/g0": [-0.25], "home/g1": [0.25]}).converged
+
+
+@pytest.mark.parametrize("slots", [1, 24, 672])
+@pytest.mark.parametrize(("ties", "passes"), [(0.9, True), (1.1, False)])
+def test_costs_count_as_equal_within_a_tie_however_many_the_slots(slots, ties, passes):
+    idle, scales = np.zeros(slots), Scales(power=1.0, price=1.0, tolerance=1e-5)
+    free_unit = Programme(Polyhedron.box(idle, idle + 10), curvature=idle, linear=idle)
+    evidence = examine(free_unit, idle, idle + ties * TIE, np.empty(0), scales)
+    assert (evidence.squared_distance <= scales.tolerance**2) == passes
 
 
 def sunny_island(**battery):

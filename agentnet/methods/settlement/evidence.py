@@ -56,7 +56,9 @@ def examine(programme: Programme, x: Vector, price: Vector, multipliers: Vector,
     # only as decisions do, and take their curvature. The floor makes a reduced cost of one tie just pass.
     curvature[programme.decisions :] += programme.curvature[: programme.decisions].min()
     floor = tie / (scales.tolerance * scales.power)
-    way = _step_to_minimum(inside, reduced, curvature + floor, lower, upper)
+    # Ties must not add up over the slots, where the schedule that they are measured against may be zero.
+    is_tied = (curvature == 0) & (np.abs(reduced) <= tie)
+    way = _step_to_minimum(inside, np.where(is_tied, 0.0, reduced), curvature + floor, lower, upper)
     return Evidence(float(np.abs(values - inside).max()), regret, tie * float(np.abs(to_best).sum()), float(way @ way))
 
 
